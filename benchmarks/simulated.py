@@ -1,0 +1,133 @@
+"""Simulated registries whose true life expectancy is known.
+
+Nothing here uses lifetab's methods: deaths are drawn by inverting cumulative hazards, and the
+truth is a fine numerical integral over the distribution of ages.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+import lifetab as lt
+
+Array = NDArray[np.float64]
+KINDS = ("cure", "lasting excess", "late relapse", "raised mortality", "no excess")
+SEXES = ("female", "male")
+_TIME = np.linspace(0, 110, 110 * 48 + 1)
+
+
+@cache
+def population() -> pd.DataFrame:
+    """US rates of 2000, for every year."""
+    return lt.datasets.load("us_population_rates").query("year == 2000").drop(columns="year")
+
+
+@cache
+def _accrued(sex: str) -> tuple[Array, Array]:
+    """Exact ages, and the population's cumulative hazard at each."""
+    rates = population().query("sex == @sex").sort_values("age")["rate"].to_numpy()
+    rates = np.append(rates, np.full(400, rates[-1]))
+    return np.arange(len(rates) + 1.0), np.append(0, np.cumsum(rates))
+
+
+@dataclass(frozen=True)
+class Registry:
+    """A disease, and how its patients are followed.
+
+    The excess hazard is an early one that fades, plus a `lasting` one, plus a wave of relapses.
+    It grows with age at diagnosis, and the population's rates are multiplied by `ratio`.
+    """
+
+    early: float = 0.0  # its cumulative hazard, so exp(-early) are cured
+    early_years: float = 2.0
+    early_shape: float = 1.0
+    lasting: float = 0.0
+    relapse: float = 0.0  # cumulative hazard of the wave
+    relapse_year: float = 10.0
+    ratio: float = 1.0
+    age_effect: float = 0.015
+    mean_age: float = 66.0
+    follow_up: float = 12.0  # the longest, in years
+    accrual: float = 0.6  # the share of it during which patients enter
+
+    def _excess(self) -> Array:
+        early = -np.expm1(-((_TIME / self.early_years) ** self.early_shape))
+        wave = -np.expm1(-((_TIME / self.relapse_year) ** 3))
+        return self.early * early + self.lasting * _TIME + self.relapse * wave
+
+    def _ages(self, quantiles: Array) -> Array:
+        """Triangular, 25 years to either side."""
+        side = np.sqrt(2 * np.minimum(quantiles, 1 - quantiles)) - 1
+        return self.mean_age + 25 * np.where(quantiles < 0.5, side, -side)
+
+    def _frailty(self, age: Array) -> Array:
+        return np.exp(self.age_effect * (age - self.mean_age))
+
+    def truth(self, horizon: float = np.inf) -> tuple[float, float]:
+        """Patients' and referents' life expectancy, in the population that is sampled."""
+        age = self._ages((np.arange(200) + 0.5) / 200)[:, None]
+        time = _TIME[horizon >= _TIME]
+        excess = self._frailty(age) * self._excess()[: len(time)]
+        patients, referents = np.zeros((2, len(time)))
+        for sex in SEXES:
+            other = np.interp(age + time, *_accrued(sex)) - np.interp(age, *_accrued(sex))
+            patients += np.exp(-self.ratio * other - excess).mean(axis=0) / 2
+            referents += np.exp(-other).mean(axis=0) / 2
+        step = time[1]
+        return float(patients.sum() * step - (1 + patients[-1]) * step / 2), float(
+            referents.sum() * step - (1 + referents[-1]) * step / 2
+        )
+
+    def sample(self, size: int, rng: np.random.Generator) -> pd.DataFrame:
+        """A censored cohort."""
+        age, sex = self._ages(rng.random(size)), rng.choice(SEXES, size)
+        death = np.empty(size)
+        for name in SEXES:
+            ages, hazard = _accrued(name)
+            own = age[sex == name]
+            target = np.interp(own, ages, hazard) + rng.exponential(size=len(own)) / self.ratio
+            death[sex == name] = np.interp(target, hazard, ages) - own
+        target = rng.exponential(size=size) / self._frailty(age)
+        death = np.minimum(death, np.interp(target, self._excess(), _TIME, right=np.inf))
+        followed = self.follow_up * (1 - self.accrual * rng.random(size))
+        years, dead = np.minimum(death, followed), (death <= followed).astype(int)
+        return pd.DataFrame({"age": age, "sex": sex, "years": years, "dead": dead})
+
+
+def typical(kind: str, follow_up: float = 12.0) -> Registry:
+    """One fixed registry of each kind."""
+    disease = {
+        "cure": {"early": 0.8},
+        "lasting excess": {"early": 0.3, "lasting": 0.03},
+        "late relapse": {"early": 0.2, "relapse": 0.35},
+        "raised mortality": {"early": 0.2, "ratio": 1.6},
+        "no excess": {},
+    }[kind]
+    return Registry(**disease, follow_up=follow_up)
+
+
+def random_registry(kind: str, rng: np.random.Generator) -> Registry:
+    """A registry of one kind, with its severity, ages and follow-up drawn at random."""
+    early = {"early_years": rng.uniform(0.7, 3.5), "early_shape": rng.uniform(0.75, 1.3)}
+    disease = {
+        "cure": {"early": rng.uniform(0.2, 2.5)},
+        "lasting excess": {"early": rng.uniform(0, 1.2), "lasting": rng.uniform(0.01, 0.06)},
+        "late relapse": {
+            "early": rng.uniform(0, 0.8),
+            "relapse": rng.uniform(0.15, 0.6),
+            "relapse_year": rng.uniform(6, 14),
+        },
+        "raised mortality": {"early": rng.uniform(0, 0.8), "ratio": rng.uniform(1.2, 2.2)},
+        "no excess": {},
+    }[kind]
+    return Registry(
+        **early,
+        **disease,
+        age_effect=rng.uniform(0, 0.03),
+        mean_age=rng.uniform(55, 73),
+        follow_up=rng.uniform(5, 20),
+        accrual=rng.uniform(0, 0.9),
+    )

@@ -1,0 +1,57 @@
+"""The data sets that ship with lifetab. Each keeps its own terms: see README.md here."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """One bundled file and the credit that goes with it."""
+
+    name: str
+    description: str
+    source: str
+    terms: str
+
+    @property
+    def path(self) -> Path:
+        return Path(__file__).with_name(f"{self.name}.csv")
+
+
+DATASETS = {
+    dataset.name: dataset
+    for dataset in (
+        Dataset(
+            "denmark_causes",
+            "Danish deaths and person-years by sex, age (90 is 90+) and 15 causes, "
+            "in five-year periods that start in 1943 to 1983",
+            "R package Epi 2.47, mortDK: Statistics Denmark and the National Board of Health, "
+            "causes grouped by Michael Andersson",
+            "GPL-2",
+        ),
+        Dataset(
+            "colon_cohort",
+            "15,564 colon cancers diagnosed in 1975-94, by stage; a teaching data set",
+            "R package rstpm2 1.7.1, colon",
+            "GPL-2 or GPL-3",
+        ),
+        Dataset(
+            "colon_population_rates",
+            "Population death rates for colon_cohort, 1951-2000",
+            "R package rstpm2 1.7.1, popmort",
+            "GPL-2 or GPL-3",
+        ),
+        Dataset(
+            "mgus_cohort",
+            "241 Mayo Clinic patients with monoclonal gammopathy, nearly all followed to death",
+            "R package survival 3.5-3, mgus",
+            "LGPL-2 or later",
+        ),
+        Dataset(
+            "us_population_rates",
+            "US death rates, 1940-2014",
+            "R package survival 3.5-3, survexp.us",
+            "LGPL-2 or later",
+        ),
+    )
+}

@@ -1,0 +1,6 @@
+"""`python -m lifetab`."""
+
+from lifetab.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="lifetab")

@@ -1,0 +1,43 @@
+"""Array types, and the few array helpers that every layer shares."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.float64]
+IntArray = NDArray[np.intp]
+BoolArray = NDArray[np.bool_]
+
+
+def ratio(top: FloatArray, bottom: FloatArray, empty: float = 0.0) -> FloatArray:
+    """`top / bottom`, with `empty` where `bottom` is zero."""
+    out = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), empty)
+    return np.divide(top, bottom, out=out, where=bottom != 0)
+
+
+def sum_by(codes: IntArray, values: FloatArray, count: int = 0) -> FloatArray:
+    """The sum of `values` for each code, for at least `count` codes."""
+    return np.bincount(codes, values, count).astype(float, copy=False)
+
+
+def chunks(count: int, size: int) -> Iterator[slice]:
+    """Slices that cover `count` items, at most `size` (and at least one) at a time."""
+    size = max(size, 1)
+    return (slice(first, min(first + size, count)) for first in range(0, count, size))
+
+
+def limits(draws: FloatArray, confidence: float, axis: int = 0) -> FloatArray:
+    """Percentile limits over `axis`, as shape (2, ...). Draws that are NaN are left out.
+
+    The k-th of B sorted draws stands for k / (B + 1). NumPy's default rule would make a 95%
+    interval from 100 draws cover 93%.
+    """
+    ordered = np.sort(np.moveaxis(draws, axis, 0), axis=0)  # NaN sorts last
+    count = np.sum(~np.isnan(ordered), axis=0)
+    tail = (1 - confidence) / 2
+    rank = np.multiply.outer([tail, 1 - tail], count + 1) - 1
+    rank = np.clip(rank, 0, np.maximum(count - 1, 0))
+    below = np.take_along_axis(ordered, np.floor(rank).astype(np.intp), axis=0)
+    above = np.take_along_axis(ordered, np.ceil(rank).astype(np.intp), axis=0)
+    return below + (rank % 1) * (above - below)

@@ -1,0 +1,1 @@
+"""The verbs: resolve names and paths, validate, call kernels and build results."""

@@ -1,0 +1,72 @@
+"""Checks of the verbs' plain arguments, and the record that each result keeps."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from lifetab._notes import Notes, suggestion
+from lifetab.errors import InputError
+from lifetab.inputs.table import Table
+
+Keys = str | Iterable[str] | None
+Columns = Mapping[str, str] | None
+Where = Mapping[str, Any] | None
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    if not (isinstance(value, str) and value in choices):
+        raise InputError(f"{name}={value!r} is not known. {suggestion(value, choices)}")
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def check_positive(*, zero: bool = False, **values: Any) -> None:
+    """Each value is None or a finite number above zero, or zero itself if allowed."""
+    for name, value in values.items():
+        if value is not None and not (is_number(value) and (value > 0 or (zero and value == 0))):
+            least = "of zero or more" if zero else "above zero"
+            raise InputError(f"{name}={value!r} must be a number {least}.")
+
+
+def check_count(name: str, value: Any, least: int) -> None:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{name}={value!r} must be a whole number, {least} or more.")
+
+
+def check_confidence(confidence: Any) -> None:
+    if not (is_number(confidence) and 0 < confidence < 1):
+        raise InputError(f"confidence={confidence!r} must be between 0 and 1, such as 0.95.")
+
+
+def check_draws(name: str, draws: int, confidence: float, notes: Notes) -> None:
+    """Percentile limits need enough draws to reach that far into the tails."""
+    check_count(name, draws, 2)
+    if draws < (least := math.ceil(2 / (1 - confidence) - 1 - 1e-9)):
+        notes.warn(
+            f"{name}={draws} is too few for a {100 * confidence:g}% interval, which will be too "
+            f"narrow. Use {least} or more."
+        )
+
+
+def pick_seed(seed: int | None) -> int:
+    """The user's seed or a fresh one, which the result keeps so that it can be repeated."""
+    if seed is None:
+        return int(np.random.default_rng().integers(2**32))
+    check_count("seed", seed, 0)
+    return int(seed)
+
+
+def record(notes: Notes, tables: Mapping[str, Table | None], **settings: Any) -> dict[str, Any]:
+    """The fields that every result has."""
+    used = {role: table for role, table in tables.items() if table is not None}
+    return {
+        "settings": {role: table.name for role, table in used.items()} | settings,
+        "notes": tuple(notes.notes),
+        "warnings": tuple(notes.warnings),
+        "_inputs": tuple(table.path for table in used.values() if table.path),
+    }

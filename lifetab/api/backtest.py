@@ -1,0 +1,112 @@
+"""`backtest`."""
+
+import datetime
+from functools import partial
+
+import numpy as np
+
+from lifetab._arrays import FloatArray
+from lifetab._notes import Notes, listing
+from lifetab.api.arguments import Columns, Keys, Where, check_positive, record
+from lifetab.api.loss import fitter, read_span, refusing, settle
+from lifetab.api.patients import AgeOffset, DeathValues, Patients, open_patients
+from lifetab.api.running import Progress, run_tasks
+from lifetab.errors import InputError
+from lifetab.inputs.dates import read_date
+from lifetab.inputs.table import TableLike
+from lifetab.plugins._protocols import Extrapolator
+from lifetab.plugins._registry import resolve
+from lifetab.results.backtest import Backtest
+from lifetab.survival.backtest import run_trial
+
+
+def backtest(
+    cohort: TableLike,
+    *,
+    population: TableLike,
+    cut: float | str | datetime.date,
+    horizon: float,
+    by: Keys = None,
+    method: str | Extrapolator = "rolling",
+    age_offset: AgeOffset = "auto",
+    death_values: DeathValues = None,
+    columns: Columns = None,
+    where: Where = None,
+    progress: Progress = None,
+) -> Backtest:
+    """Hide late follow-up, extrapolate, and compare with what was observed.
+
+    Parameters
+    ----------
+    cut
+        Years after diagnosis at which everyone is censored. Or a date, such as "1983-01-01":
+        patients diagnosed before it are censored on it, and the others are left out.
+    horizon
+        Years after diagnosis up to which the areas are compared.
+
+    The other arguments are those of `loss_of_life_expectancy`.
+    """
+    notes, extrapolator = Notes(), resolve(method, "extrapolator")
+    if horizon is None:
+        raise InputError("A backtest needs a horizon within follow-up, such as horizon=16.")
+    span = read_span(horizon)
+    patients = open_patients(
+        cohort,
+        population,
+        notes,
+        by=by,
+        age_offset=age_offset,
+        death_values=death_values,
+        columns=columns,
+        where=where,
+    )
+    if isinstance(cut, datetime.date):
+        cut = cut.strftime("%Y-%m-%d")
+    cuts = _years_to_cut(cut, horizon, patients, notes)
+    everyone, fit = patients.group(np.ceil(12 * horizon) / 12), fitter(extrapolator, span)
+    tasks = [
+        partial(refusing, run_trial, everyone.take(rows), cuts[rows], horizon, fit)
+        for rows in patients.rows()
+    ]
+    trials = settle(list(run_tasks(tasks, progress=progress)), patients.strata, notes)
+    beyond = np.clip(1 - patients.placed.covered / horizon, 0, 1)
+    share = np.average(beyond, weights=everyone.weight * (cuts > 0))
+    patients.placed.report_carried(float(share), "the time to the horizon", notes)
+    if thin := [
+        f"{trial.at_risk:g}{patients.strata.clause(i)}"
+        for i, trial in enumerate(trials)
+        if trial and trial.at_risk < 10
+    ]:
+        notes.warn(
+            f"Few patients are at risk at the horizon ({listing(thin, sep='; ')}), so the "
+            "observed area is itself uncertain."
+        )
+    return Backtest(
+        _strata=patients.strata,
+        _trials=trials,
+        **record(
+            notes,
+            patients.tables,
+            by=patients.strata.names,
+            where=where,
+            method=extrapolator,
+            age_offset=patients.placed.age_offset,
+            cut=cut,
+            horizon=horizon,
+        ),
+    )
+
+
+def _years_to_cut(cut: float | str, horizon: float, patients: Patients, notes: Notes) -> FloatArray:
+    if isinstance(cut, str):
+        cuts = read_date(cut, "cut").since(patients.cohort.require_dates())
+        notes.add(f"{np.sum(cuts > 0):,} of {len(cuts):,} rows were diagnosed before the cut.")
+    else:
+        check_positive(cut="" if cut is None else cut)
+        cuts = np.full(len(patients.stratum), float(cut))
+    if cuts.max() >= horizon:
+        raise InputError(
+            f"cut={cut!r} leaves {cuts.max():.4g} years of follow-up, so nothing before the "
+            "horizon is extrapolated. Give fewer years, or an earlier date such as '1983-01-01'."
+        )
+    return cuts

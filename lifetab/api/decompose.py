@@ -1,0 +1,199 @@
+"""`decompose`."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lifetab._arrays import FloatArray, IntArray, chunks
+from lifetab._notes import Notes, listing
+from lifetab.api.arguments import (
+    Columns,
+    Keys,
+    Where,
+    check_choice,
+    check_confidence,
+    check_draws,
+    pick_seed,
+    record,
+)
+from lifetab.api.mortality import Mortality, OpenRate, TableOptions, read_mortality
+from lifetab.api.running import Progress, run_tasks
+from lifetab.decomposition.kitagawa import METHODS, Parts, nested
+from lifetab.decomposition.redraw import redraw
+from lifetab.errors import InputError
+from lifetab.inputs.comparison import Comparison, read_cases, read_comparison
+from lifetab.inputs.table import TableLike, open_table
+from lifetab.results.decomposition import Decomposition
+
+_MAX_DRAWN_CELLS = 100_000_000
+_DRAWS_AT_ONCE = 250
+
+# Strata, their rates and their case counts -> parts.
+Split = Callable[[IntArray, FloatArray, FloatArray], Parts]
+
+
+def decompose(
+    data: TableLike,
+    *,
+    compare: str,
+    start: Any,
+    end: Any,
+    by: Keys = None,
+    group: str | None = None,
+    cases: TableLike | None = None,
+    method: str = "horiuchi",
+    age: float | None = None,
+    until: float | None = None,
+    ax_rule: str = "auto",
+    open_years: float | None = None,
+    open_rate: OpenRate = None,
+    missing: str = "error",
+    confidence: float | None = None,
+    draws: int = 1000,
+    seed: int | None = None,
+    per: float | None = None,
+    columns: Columns = None,
+    where: Where = None,
+    progress: Progress = None,
+) -> Decomposition:
+    """Split the change in life expectancy from `start` to `end` by age and cause.
+
+    Parameters
+    ----------
+    data
+        Rates, as for `life_table`; the arguments not listed here also mean what they do there.
+    compare, start, end
+        The column that tells the two sides apart, and its value on each.
+    by
+        Key columns; each combination gets a decomposition.
+    group, cases
+        A key such as tumour size, and a table of its `cases` on each side. Life expectancy is
+        then the mean over groups, and their changing shares get a part of the change.
+    method
+        "horiuchi", "arriaga", "stepwise" or "beltran-sanchez".
+    age, until
+        Decompose life expectancy at `age`, counting the years before `until`.
+    confidence, draws, seed
+        The level of intervals, and the number and seed of the redraws behind them.
+    progress
+        Called with the steps done and their total.
+    """
+    options = TableOptions(age, until, ax_rule, open_years, open_rate, missing, per)
+    check_choice("method", method, METHODS)
+    if (group is None) != (cases is None):
+        raise InputError("group and cases go together: cases gives each group's share. Give both.")
+    notes = Notes()
+    table = open_table(data, "the data", columns=columns, where=where)
+    comparison = read_comparison(table, compare, start, end, table.keys(by), group)
+    if comparison.group in ("component", "age", "cause"):
+        raise InputError(f"group={group!r} has the name of a result column. Rename it in the data.")
+    mortality = read_mortality(comparison.table, comparison.keys, options, notes)
+    mortality.cells(notes)
+    case_table, bands, counts = None, None, np.ones((*comparison.cells.shape, 1))
+    if cases is not None:
+        case_table = open_table(cases, "the cases", columns=columns, where=where, secondary=True)
+        counts, bands = read_cases(case_table, comparison, notes)
+    rule = mortality.rule
+
+    def split(strata: IntArray, mx: FloatArray, counts: FloatArray) -> Parts:
+        first, last = (rule.take(side[strata]) for side in comparison.cells)
+        return nested(method, mx, counts / counts.sum(axis=(-2, -1), keepdims=True), (first, last))
+
+    parts = split(np.arange(len(comparison.strata)), mortality.mx[comparison.cells], counts)
+    for stratum in np.flatnonzero(~np.isfinite(parts.mortality).all(axis=(1, 2, 3)))[:1]:
+        raise InputError(
+            f"At age {mortality.rates.grid.labels[-1]}{comparison.strata.clause(stratum)}, one "
+            f"cause has every death on one side and none on the other, so {method} has no finite "
+            "answer. Use open_years=10, or method='horiuchi'."
+        )
+    if method == "beltran-sanchez":
+        notes.add("In this method, age is where the years are lived, not where mortality changed.")
+    residual = np.abs(parts.residual).max()
+    if residual > 1e-6:
+        reason = "this method is not exactly additive"
+        if method != "beltran-sanchez":
+            reason = "your own a(x) differs between the sides"
+        text = f"The parts miss the change by up to {residual:.2g} years (the residual): {reason}."
+        (notes.warn if residual > 0.05 else notes.add)(text)
+    drawn = None
+    if confidence is not None:
+        check_confidence(confidence)
+        check_draws("draws", draws, confidence, notes)
+        seed = pick_seed(seed)
+        drawn = _redraw(split, mortality, comparison, counts, draws, seed, notes, progress)
+    return Decomposition(
+        _strata=comparison.strata,
+        _grid=mortality.rates.grid,
+        _bands=bands,
+        _causes=mortality.rates.causes or ("all",),
+        _groups=comparison.groups,
+        _parts=parts,
+        _draws=drawn,
+        **record(
+            notes,
+            {"data": table, "cases": case_table},
+            **comparison.settings,
+            where=where,
+            method=method,
+            **mortality.settings,
+            confidence=confidence,
+            draws=draws if drawn else None,
+            seed=seed,
+        ),
+    )
+
+
+def _redraw(
+    split: Split,
+    mortality: Mortality,
+    comparison: Comparison,
+    counts: FloatArray,
+    draws: int,
+    seed: int,
+    notes: Notes,
+    progress: Progress,
+) -> Parts:
+    """Parts with draws on the first axis and strata on the second."""
+    deaths, exposure = (values[comparison.cells] for values in mortality.counts(notes))
+    if deaths[0].size * draws > _MAX_DRAWN_CELLS:
+        raise InputError(
+            f"Intervals would keep {deaths[0].size * draws:,} numbers, over the limit of "
+            f"{_MAX_DRAWN_CELLS:,}. Lower draws, merge ages or causes with regroup, or run "
+            "fewer strata at a time."
+        )
+    if comparison.group and np.any(counts.sum(axis=(2, 3)) < 1.5):
+        raise InputError(
+            "Intervals need counts of cases, not shares. Give counts, or drop confidence."
+        )
+    count, blocks = len(comparison.strata), list(chunks(draws, _DRAWS_AT_ONCE))
+    places = [(block, stratum) for stratum in range(count) for block in blocks]
+    tasks = [
+        partial(
+            redraw,
+            partial(split, np.array([stratum])),
+            deaths[:, stratum],
+            exposure[:, stratum],
+            counts[:, stratum],
+            is_open=mortality.rule.is_open,
+            draws=block.stop - block.start,
+            rng=np.random.default_rng(child),
+        )
+        for (block, stratum), child in zip(
+            places, np.random.SeedSequence(seed).spawn(len(places)), strict=True
+        )
+    ]
+    shapes = (), (), deaths.shape[2:], counts.shape[2:]
+    drawn = Parts(*(np.empty((draws, count, *shape)) for shape in shapes))
+    for place, parts in zip(places, run_tasks(tasks, progress=progress), strict=True):
+        for name, values in vars(parts).items():
+            getattr(drawn, name)[place] = values
+    dropped = np.isnan(drawn.e_start).mean(axis=0)
+    if dropped.any():
+        shares = (f"{dropped[i]:.1%}{comparison.strata.clause(i)}" for i in np.flatnonzero(dropped))
+        notes.warn(
+            "Draws with no finite answer, for want of deaths in the open age group, were dropped: "
+            f"{listing(shares, sep='; ')}. Merge the oldest ages for sounder intervals."
+        )
+    return drawn

@@ -1,0 +1,64 @@
+"""`expected_survival`."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import FloatArray
+from lifetab._notes import Notes
+from lifetab.api.arguments import Columns, Keys, Where, check_positive
+from lifetab.api.patients import AgeOffset, place
+from lifetab.errors import InputError
+from lifetab.inputs.cohort import read_ages, read_diagnosis, read_weights
+from lifetab.inputs.strata import stratify
+from lifetab.inputs.table import TableLike, open_table
+from lifetab.survival.expected import mean_survival
+
+
+def read_times(times: float | Iterable[float]) -> FloatArray:
+    """Years since diagnosis, in the order given."""
+    listed = list(times) if isinstance(times, Iterable) and not isinstance(times, str) else [times]
+    if not listed or None in listed:
+        raise InputError("times is empty. Give years since diagnosis, such as [1, 5, 10].")
+    for time in listed:
+        check_positive(times=time, zero=True)
+    values = np.array(listed, dtype=float)
+    if values.max() > 150:
+        raise InputError(f"times are in years, and {values.max():g} is too long. Convert them.")
+    return values
+
+
+def expected_survival(
+    cohort: TableLike,
+    *,
+    population: TableLike,
+    times: float | Iterable[float],
+    by: Keys = None,
+    age_offset: AgeOffset = "auto",
+    columns: Columns = None,
+    where: Where = None,
+) -> pd.DataFrame:
+    """The survival that people like these have in the population (Ederer I).
+
+    `cohort` needs only age, sex and a date or year; `by="id"` gives each person's own curve.
+
+    Returns
+    -------
+    DataFrame
+        by..., time, expected. What was assumed is in `attrs["notes"]`.
+    """
+    notes, times = Notes(), read_times(times)
+    table = open_table(cohort, "the cohort", columns=columns, where=where)
+    rates = open_table(population, "the population", columns=columns, secondary=True)
+    placed = place(table, read_ages(table), read_diagnosis(table, notes), rates, age_offset, notes)
+    weight, longest = read_weights(table), times.max()
+    strata, stratum = stratify(table, table.keys(by))
+    expected = mean_survival(placed.followed(longest), weight, stratum, times)
+    if longest:
+        share = np.average(np.clip(1 - placed.covered / longest, 0, 1), weights=weight)
+        placed.report_carried(float(share), "the time followed", notes)
+    columns_out = {"time": np.tile(times, len(strata)), "expected": expected.ravel()}
+    frame = strata.frame(columns_out, len(times))
+    frame.attrs["notes"] = (*notes.warnings, *notes.notes)
+    return frame

@@ -1,0 +1,161 @@
+"""`life_table`."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import ratio
+from lifetab._notes import Notes
+from lifetab.api.arguments import Columns, Keys, Where, check_confidence, check_positive, record
+from lifetab.api.mortality import (
+    Mortality,
+    OpenRate,
+    TableOptions,
+    read_mortality,
+    require_open_deaths,
+)
+from lifetab.api.old_ages import model_old_ages
+from lifetab.errors import InputError
+from lifetab.inputs.ages import read_grid
+from lifetab.inputs.diagonals import follow_cohorts
+from lifetab.inputs.groupings import merge_labels
+from lifetab.inputs.table import Table, TableLike, open_table
+from lifetab.results.life_table import LifeTable
+from lifetab.tables.causes import delete_cause
+from lifetab.tables.kernel import expectancy_variance
+
+
+def life_table(
+    data: TableLike,
+    *,
+    by: Keys = None,
+    ax_rule: str = "auto",
+    open_years: float | None = None,
+    open_rate: OpenRate = None,
+    without: Any = None,
+    missing: str = "error",
+    radix: float = 100_000,
+    confidence: float | None = None,
+    age: float | None = None,
+    until: float | None = None,
+    kannisto: bool | float = False,
+    birth_year: float | Iterable[float] | None = None,
+    per: float | None = None,
+    columns: Columns = None,
+    where: Where = None,
+) -> LifeTable:
+    """Build a life table for each stratum.
+
+    Parameters
+    ----------
+    data
+        A frame, a path or a bundled name, with `age` and one of: `deaths` and `exposure`,
+        `rate`, `qx` or `lx`. It may have `cause`, `ax`, `sex` and any keys.
+    by
+        Key columns; each combination gets a table.
+    ax_rule
+        "auto", "constant" or "midpoint". Under "auto", an `ax` column wins.
+    open_years
+        Close the open age group after this many years, at constant hazard.
+    open_rate
+        The open group's death rate: one number, or a mapping from each stratum's keys.
+    without
+        A cause, or a list of causes, to delete.
+    missing
+        "error", or "zero" to read a missing cell as having no deaths.
+    radix
+        Survivors at the first age.
+    confidence
+        The level of limits for e(x), such as 0.95. It needs deaths and exposure.
+    age, until
+        Use only these ages. With `until`, `ex` is temporary life expectancy.
+    kannisto
+        Model rates to 110+ from this age on; True means from the open group.
+    birth_year
+        Follow these birth cohorts through the `year` column, in place of period tables.
+    per
+        The unit of a rate or qx column, such as 1000.
+    columns, where
+        `{"age": "agegrp"}` names a role's column; `{"sex": "female"}` picks rows.
+    """
+    options = TableOptions(age, until, ax_rule, open_years, open_rate, missing, per)
+    check_positive(radix=radix)
+    notes = Notes()
+    table = open_table(data, "the data", columns=columns, where=where)
+    keys = table.keys(by)
+    if birth_year is not None:
+        births = sorted(set(_listed(birth_year)))
+        for born in births:
+            check_positive(birth_year=born)
+        if table.find("year") in keys or not births:
+            raise InputError("birth_year follows cohorts across years. Take the year out of by.")
+        table, keys = follow_cohorts(table, births, age, until, notes), [*keys, "birth_year"]
+    if kannisto is False or kannisto is None:
+        mortality = read_mortality(table, keys, options, notes)
+    elif confidence is not None or open_rate is not None:
+        raise InputError(
+            "kannisto replaces the oldest rates, so it goes with neither confidence nor "
+            "open_rate. Drop one; for limits, merge the oldest ages with regroup."
+        )
+    else:
+        mortality = _with_kannisto(table, keys, options, kannisto, notes)
+
+    rates, rule = mortality.rates, mortality.rule
+    cells, all_causes = mortality.cells(notes), None
+    causes, mx, deleted = rates.causes or (), mortality.mx, _listed(without)
+    kept = np.ones(mx.shape[1], dtype=bool)
+    if deleted:
+        if not causes:
+            raise InputError(f"without needs causes, and {table.name} has no 'cause' column.")
+        merged, members = merge_labels(causes, {None: deleted}, "without")
+        kept = members[merged.index(None)] == 0
+        causes, mx = tuple(np.array(causes, dtype=object)[kept]), mx[:, kept]
+        if rule.is_open:
+            require_open_deaths(rates, mx[..., -1].sum(axis=1), "deaths of other causes")
+        cells, all_causes = delete_cause(cells, rule.n, ratio(mx.sum(axis=1), cells.mx, 1)), cells
+    variance = None
+    if confidence is not None:
+        check_confidence(confidence)
+        deaths = mortality.counts(notes)[0][:, kept].sum(axis=1)
+        variance = expectancy_variance(cells, rule.n, deaths, tail=rates.grid.is_open)
+
+    shown = slice(int(mortality.skip_infancy), None)
+    return LifeTable(
+        _strata=rates.strata,
+        _grid=replace(rates.grid, start=rates.grid.start[shown]),
+        _n=rule.n[shown],
+        _cells=cells.at_ages(shown),
+        _variance=None if variance is None else variance[:, shown],
+        _all_causes=all_causes and all_causes.at_ages(shown),
+        _causes=causes,
+        _shares=ratio(mx, mx.sum(axis=1, keepdims=True))[..., shown] if causes else None,
+        **record(
+            notes,
+            {"data": table},
+            by=keys,
+            where=where,
+            **mortality.settings,
+            without=deleted,
+            kannisto=kannisto,
+            radix=radix,
+            confidence=confidence,
+        ),
+    )
+
+
+def _listed(value: Any) -> list[Any]:
+    return [] if value is None else list(value) if pd.api.types.is_list_like(value) else [value]
+
+
+def _with_kannisto(
+    table: Table, keys: list[str], options: TableOptions, age: float, notes: Notes
+) -> Mortality:
+    if age is True:
+        grid = read_grid(table, notes, age=options.age)[0]
+        age = grid.start[-1] if grid.is_open else grid.end
+    check_positive(kannisto=age)
+    observed = read_mortality(table, keys, replace(options, until=None), notes, modelled_from=age)
+    return model_old_ages(observed, age, options.until, notes)

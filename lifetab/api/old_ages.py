@@ -1,0 +1,72 @@
+"""Replace the oldest ages' rates with Kannisto's model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lifetab._arrays import ratio
+from lifetab._notes import Notes, listing
+from lifetab.api.mortality import Mortality
+from lifetab.errors import InputError
+from lifetab.inputs.ages import AgeGrid
+from lifetab.tables.kannisto import fit_kannisto, kannisto_rates
+
+_FIT_FROM, _FEWEST_GROUPS, _YOUNGEST, _OPEN_AGE = 80, 3, 60, 110
+
+
+def model_old_ages(
+    mortality: Mortality, age: float, until: float | None, notes: Notes
+) -> Mortality:
+    """Single years from `age` to 110+, or to `until`, from a fit to the closed groups from 80."""
+    rates = mortality.rates
+    grid, cut = rates.grid, rates.grid.index(age, "kannisto")
+    # With no exposure to weight them, the noisy rates being replaced would steer the fit.
+    usable = np.isfinite(grid.n) & ((grid.start < age) | (rates.exposure is not None))
+    closed = np.flatnonzero(usable & (grid.start >= _YOUNGEST))
+    if len(closed) < _FEWEST_GROUPS or age < _YOUNGEST:
+        raise InputError(
+            f"The Kannisto model needs {_FEWEST_GROUPS} closed age groups from {_YOUNGEST} on, and "
+            "replaces only those ages. Give older ages, or drop kannisto."
+        )
+    fitted = closed[grid.start[closed] >= min(_FIT_FROM, grid.start[closed[-_FEWEST_GROUPS]])]
+    weight = np.ones(len(grid)) if rates.exposure is None else np.nan_to_num(rates.exposure)
+    weight = (weight * ~np.isnan(rates.values).all(axis=1))[:, fitted]
+    total = mortality.mx.sum(axis=1)
+    line = fit_kannisto(total[:, fitted], weight, (grid.start + grid.n / 2)[fitted])
+    failed = np.flatnonzero(~(line[:, 1] > 0))
+    if len(failed):
+        which = listing(
+            (rates.strata.label(i) or rates.table.name for i in failed), len(failed), "; "
+        )
+        raise InputError(
+            f"The Kannisto model finds no rise of mortality from age {grid.start[fitted[0]]:g} in: "
+            f"{which}. Pool more years, or merge the oldest ages with regroup."
+        )
+    notes.add(
+        f"Rates from age {age:g} come from Kannisto's model, fitted by Poisson likelihood to ages "
+        f"{grid.start[fitted[0]]:g} to {(grid.start + grid.n)[fitted[-1]] - 1:g}."
+    )
+
+    ages = np.arange(age, max(age, _OPEN_AGE) + 0.5)
+    # Causes keep their shares of the group that each new age comes from, if it had deaths.
+    pooled = np.sum(mortality.mx[..., fitted] * weight[:, None], axis=-1, keepdims=True)
+    old = mortality.mx[..., np.searchsorted(grid.start, ages, side="right") - 1]
+    old = np.where(old.any(axis=1, keepdims=True), old, pooled)
+    modelled = (
+        ratio(old, old.sum(axis=1, keepdims=True)) * kannisto_rates(line, ages + 0.5)[:, None]
+    )
+
+    grid = AgeGrid(np.append(grid.start[:cut], ages), np.inf)
+    if until is not None:
+        grid = AgeGrid(grid.start[: grid.index(until, "until")], until)
+    own_ax = mortality.own_ax
+    if own_ax is not None:
+        own_ax = np.pad(own_ax[:, :cut], ((0, 0), (0, len(ages))), constant_values=np.nan)
+        own_ax = own_ax[:, : len(grid)]
+    return replace(
+        mortality,
+        rates=replace(rates, grid=grid),
+        mx=np.concatenate([mortality.mx[..., :cut], modelled], axis=-1)[..., : len(grid)],
+        options=replace(mortality.options, until=until),
+        own_ax=own_ax,
+    )

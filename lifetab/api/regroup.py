@@ -1,0 +1,187 @@
+"""`regroup`."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import FloatArray, IntArray
+from lifetab._notes import Notes, listing, plural
+from lifetab.api.arguments import Columns, Keys, Where, check_choice, check_positive
+from lifetab.errors import InputError
+from lifetab.inputs.ages import AgeGrid, read_spans
+from lifetab.inputs.groupings import Grouping, merge_labels
+from lifetab.inputs.rates import Rates, read_rates
+from lifetab.inputs.strata import Strata, is_measure, stratify
+from lifetab.inputs.table import Table, TableLike, open_table
+from lifetab.inputs.values import numbers
+
+Bands = float | Sequence[Any] | None
+
+
+def regroup(
+    data: TableLike,
+    *,
+    ages: Bands = None,
+    open_age: float | None = None,
+    causes: Grouping | None = None,
+    years: Bands = None,
+    by: Keys = None,
+    missing: str = "error",
+    per: float | None = None,
+    columns: Columns = None,
+    where: Where = None,
+) -> pd.DataFrame:
+    """Merge ages, causes or years. Exposure is added over ages and years, never over causes.
+
+    Parameters
+    ----------
+    ages
+        A width, the new groups' starts or labels, or "abridged" (0, 1-4, 5-9, ...).
+    open_age
+        Merge every age from this one on.
+    causes
+        `{"circulatory": ["cardiac", "cerebrovascular"]}`, `{"cardiac": "circulatory"}`, or
+        "all". A cause that is not mentioned stays as it is.
+    years
+        A width, counted from the first year, or the new periods' first years.
+    by
+        The key columns. By default, every column that holds no amount.
+    missing
+        "error", or "zero" to read a missing cell as having no deaths.
+
+    Returns
+    -------
+    DataFrame
+        keys..., age, [cause], and deaths and exposure (or rate, where only causes are merged).
+        `age` holds labels if it came as labels, and otherwise each group's start.
+    """
+    check_choice("missing", missing, ("error", "zero"))
+    check_positive(open_age=open_age, per=per)
+    notes = Notes()
+    table = open_table(data, "the data", columns=columns, where=where)
+    spent = {table.find(role) for role in ("age", "cause")}
+    others = [
+        name for name in table.frame.columns if name not in spent and not is_measure(table, name)
+    ]
+    keys = others if by is None else table.keys(by)
+    if years is not None:
+        keys = list(dict.fromkeys([*keys, table.require("year")]))
+    if table.find("ax"):
+        notes.warn(f"The ax column of {table.name} is left out, since it fits only the old cells.")
+    labelled = not np.isnan(read_spans(table)[1][:, 1]).all()
+    pieces = []
+    for piece in _by_grid(table, keys):
+        rates = read_rates(piece, keys, notes, per=per, measures=("rate",))
+        if rates.exposure is None and not (ages is None and open_age is None and years is None):
+            raise InputError(
+                f"Rates of different ages or years cannot be merged without exposure, which "
+                f"{table.name} lacks. Add it, or add up a decomposition with aggregate."
+            )
+        firsts = _first_ages(rates.grid, ages, open_age)
+        pieces.append(_merge(rates, firsts, causes, years, missing, labelled, notes))
+    return pd.concat(pieces, ignore_index=True)
+
+
+def _by_grid(table: Table, keys: list[str]) -> list[Table]:
+    """The table, split where its strata are labelled with different open age groups."""
+    codes, spans = read_spans(table)
+    is_open = np.isinf(spans[:, 1])
+    if len(set(spans[is_open, 0])) < 2:
+        return [table]
+    strata, stratum = stratify(table, keys)
+    open_age = np.zeros(len(strata))
+    np.maximum.at(open_age, stratum, np.where(is_open, spans[:, 0], 0)[codes])
+    return [table.take(open_age[stratum] == age) for age in np.unique(open_age)]
+
+
+def _first_ages(grid: AgeGrid, ages: Bands, open_age: float | None) -> IntArray:
+    if open_age is not None:
+        if not grid.is_open:
+            raise InputError(
+                f"The data end at age {grid.end:g}, so open_age cannot make an open group. "
+                f"Add the group {grid.end:g}+."
+            )
+        grid = AgeGrid(grid.start[: grid.index(open_age, "open_age") + 1], np.inf)
+    if isinstance(ages, str) and ages == "abridged":
+        ages = [
+            grid.start[0],
+            *(x for x in (1, *range(5, 131, 5)) if grid.start[0] < x <= grid.start[-1]),
+        ]
+    firsts = np.arange(len(grid)) if ages is None else grid.coarsen(ages)
+    return firsts if open_age is None else np.union1d(firsts, [len(grid) - 1])
+
+
+def _merge(
+    rates: Rates,
+    firsts: IntArray,
+    causes: Grouping | None,
+    years: Bands,
+    missing: str,
+    labelled: bool,
+    notes: Notes,
+) -> pd.DataFrame:
+    amounts = rates.values if rates.deaths is None else rates.deaths
+    blank = np.isnan(amounts)
+    if rates.exposure is not None:
+        blank &= rates.exposure[:, None] != 0  # nobody there, so no deaths
+        if np.isnan(rates.exposure).any():
+            places = rates.places(np.isnan(rates.exposure))
+            raise InputError(f"{rates.table.name} has no exposure at {places}. Add it.")
+    if blank.any():
+        text = f"{plural(blank.sum(), 'cell')}: {rates.places(blank)}."
+        if missing != "zero":
+            raise InputError(
+                f"{rates.table.name} has no value for {text} Add them, or use missing='zero' if "
+                "they truly had no deaths."
+            )
+        notes.warn(f"As asked, zero stands in for {text}")
+    if causes is not None and rates.causes is None:
+        raise InputError(f"causes cannot be merged: {rates.table.name} has no 'cause' column.")
+    names, add_causes = merge_labels(rates.causes or ("all",), causes or {}, "causes")
+    strata, target = _pool_years(rates, years, notes)
+
+    def add(values: FloatArray) -> FloatArray:
+        total = np.zeros((len(strata), *values.shape[1:-1], len(firsts)))
+        np.add.at(total, target, np.add.reduceat(values, firsts, axis=-1))
+        return total
+
+    grid = AgeGrid(rates.grid.start[firsts], rates.grid.end)
+    _, age, cause = np.indices((len(strata), len(grid), len(names))).reshape(3, -1)
+    out: dict[str, Any] = {"age": (np.array(grid.firm_labels) if labelled else grid.ages)[age]}
+    if rates.causes:
+        out["cause"] = np.array(names, dtype=object)[cause]
+    merged = np.swapaxes(add(add_causes @ np.nan_to_num(amounts)), 1, 2).ravel()
+    if rates.exposure is None:
+        out["rate"] = merged
+    else:
+        out |= {"deaths": merged, "exposure": np.repeat(add(rates.exposure), len(names))}
+    return strata.frame(out, len(grid) * len(names))
+
+
+def _pool_years(rates: Rates, years: Bands, notes: Notes) -> tuple[Strata, IntArray]:
+    if years is None:
+        return rates.strata, np.arange(len(rates.strata))
+    column, keys = rates.table.require("year"), rates.strata.keys
+    numbers(rates.table, column)
+    year = numbers(Table(keys, rates.table.name), column)
+    if isinstance(years, Real):
+        check_positive(years=years)
+        starts = np.arange(year.min(), year.max() + 1, float(years))
+    else:
+        starts = pd.to_numeric(pd.Series(years), errors="coerce").to_numpy(dtype=float)
+        if not (len(starts) and np.all(np.diff(starts) > 0) and starts[0] <= year.min()):
+            raise InputError(
+                f"years must be a width, or rising first years from {year.min():g} or before. "
+                "Leave earlier years out with where."
+            )
+    first = starts[np.searchsorted(starts, year, side="right") - 1]
+    pooled = keys.assign(**{column: first.astype(np.int64) if np.all(first % 1 == 0) else first})
+    strata, target = stratify(Table(pooled, rates.table.name), rates.strata.names)
+    counts = np.bincount(target)
+    if isinstance(years, Real) and counts.min() < counts.max():
+        short = listing(map(strata.label, np.flatnonzero(counts < counts.max())), sep="; ")
+        notes.warn(f"These periods pool fewer years than the others: {short}.")
+    return strata, target

@@ -1,0 +1,32 @@
+"""`lifetab backtest`."""
+
+from typing import Any
+
+import click
+
+import lifetab as lt
+from lifetab.cli import options
+from lifetab.cli.console import progress_of
+
+
+@click.command("backtest", short_help="Test an extrapolation against later follow-up.")
+@options.cohorts
+@click.option(
+    "--cut",
+    required=True,
+    callback=options.bands,
+    metavar="YEARS|DATE",
+    help="Censor so many years after diagnosis, or on a date.",
+)
+@click.option("--horizon", required=True, type=float, help="Compare the areas up to here.")
+@options.extrapolator
+@options.writes()
+def command(**given: Any) -> lt.Backtest:
+    """Hide the late follow-up of COHORT, extrapolate, and compare with what was observed.
+
+    \b
+    lifetab backtest colon_cohort --population colon_population_rates \\
+        --by stage --cut 8 --horizon 16
+    """
+    with progress_of("Backtesting") as progress:
+        return lt.backtest(progress=progress, **given)

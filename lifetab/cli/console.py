@@ -1,0 +1,120 @@
+"""What a command prints: results to standard output, and all else to standard error."""
+
+import re
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+import pandas as pd
+
+from lifetab.errors import LifetabError, LifetabWarning
+from lifetab.io.writing import as_csv, as_json
+from lifetab.report.output import TABLES, save
+from lifetab.results.base import Result
+from lifetab.results.display import readable
+
+_QUIET_SECONDS = 2
+
+
+class Commands(click.Group):
+    """Prints warnings as plain lines, and turns bad input into one message and exit status 2."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with warnings.catch_warnings():
+            others = warnings.showwarning
+
+            def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+                if issubclass(category, LifetabWarning):
+                    say(f"Warning: {message}")
+                else:
+                    others(message, category, *where, **more)
+
+            warnings.showwarning = show
+            warnings.simplefilter("default", LifetabWarning)
+            try:
+                return super().invoke(ctx)
+            except LifetabError as error:
+                command = self.commands.get(ctx.invoked_subcommand or "")
+                say(f"Error: {error}{_as_flags(str(error), command)}")
+                ctx.exit(2)
+
+
+def _as_flags(message: str, command: click.Command | None) -> str:
+    """The arguments that a message names, as this command spells them."""
+    flags = {
+        p.name: p.opts[-1]
+        for p in (command.params if command else ())
+        if isinstance(p, click.Option)
+    }
+    spelt = []
+    for name, value in re.findall(
+        r"\b(\w+)=(\{[^}]*\}|\[[^]]*\]|'[^']*'|\d+(?:\.\d+)?|True)", message
+    ):
+        if name in flags:
+            value = re.sub(r"[][{}']", "", value).replace(": ", "=").replace(", ", ",")
+            spelt.append(f"{flags[name]} {value!r}" if " " in value else f"{flags[name]} {value}")
+    spelt = [flag.removesuffix(" True") for flag in dict.fromkeys(spelt)]
+    return f" (As options: {'; '.join(spelt)})" if spelt else ""
+
+
+def say(text: str) -> None:
+    click.echo(text, err=True)
+
+
+@contextmanager
+def progress_of(work: str) -> Iterator[Callable[[int, int], None]]:
+    """A callback that draws a bar on a terminal, and otherwise logs a line now and then."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(work, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        return
+    last = time.monotonic()
+
+    def log(done: int, total: int) -> None:
+        nonlocal last
+        if time.monotonic() - last >= _QUIET_SECONDS:
+            last = time.monotonic()
+            say(f"{work}: {done} of {total}")
+
+    yield log
+
+
+def as_table(frame: pd.DataFrame, keys: int = 0) -> str:
+    return readable(frame, keys).to_string(index=False) + "\n"
+
+
+def emit(
+    content: Result | pd.DataFrame,
+    style: str | None,
+    outputs: Sequence[Path],
+    frame: pd.DataFrame | None = None,
+) -> None:
+    """Write the files, and print the table unless only files were asked for.
+
+    `frame` stands in for a result's own table.
+    """
+    result = content if isinstance(content, Result) else None
+    if frame is None:
+        frame = content.to_frame() if isinstance(content, Result) else content
+    for path in outputs:
+        save(frame if path.suffix.lower() in TABLES else content, path)
+    if style in ("csv", "json"):
+        sys.stdout.buffer.write((as_csv if style == "csv" else as_json)(frame).encode())
+        sys.stdout.flush()
+    elif style or not outputs:
+        click.echo(as_table(frame, len(result.settings.get("by", ())) if result else 0), nl=False)
+    if result:
+        for note in result.notes:
+            say(f"Note: {note}")
+        say(result.finding())
+    for path in outputs:
+        say(f"Wrote {path}")

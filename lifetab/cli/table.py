@@ -1,0 +1,34 @@
+"""`lifetab table`."""
+
+from typing import Any
+
+import click
+
+import lifetab as lt
+from lifetab.cli import options
+
+
+@click.command("table", short_help="Build life tables.")
+@click.argument("data")
+@options.by
+@options.life_tables
+@options.list_option("--without", "CAUSES", "Delete these causes of death.")
+@click.option(
+    "--kannisto",
+    is_flag=False,
+    flag_value="open",
+    callback=options.bands,
+    metavar="[AGE]",
+    help="Model the rates from this age, or from the open group, to 110+.",
+)
+@options.list_option("--birth-year", "YEARS", "Follow these birth cohorts.", options.listed_numbers)
+@click.option("--radix", type=float, default=100_000, show_default=True, help="Survivors at first.")
+@options.selection
+@options.writes(views=("summary", "by-cause"))
+def command(kannisto: Any, **given: Any) -> lt.LifeTable:
+    """Build life tables from DATA: age, with deaths and exposure, rate, qx or lx.
+
+    \b
+    lifetab table denmark_causes --by sex,year --show summary
+    """
+    return lt.life_table(kannisto=True if kannisto == "open" else kannisto or False, **given)

@@ -1,0 +1,1 @@
+"""Kernels that split the difference between two life expectancies. One file a method."""

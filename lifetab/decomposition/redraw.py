@@ -1,0 +1,51 @@
+"""Sampling error of a decomposition, by redrawing its counts."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lifetab._arrays import FloatArray, ratio
+from lifetab.decomposition.kitagawa import Parts
+
+
+def redraw(
+    split: Callable[[FloatArray, FloatArray], Parts],
+    deaths: FloatArray,
+    exposure: FloatArray,
+    cases: FloatArray,
+    *,
+    is_open: bool,
+    draws: int,
+    rng: np.random.Generator,
+) -> Parts:
+    """Run Poisson deaths and multinomial cases through `split` as one batch.
+
+    Parameters
+    ----------
+    split : callable
+        Takes rates and case counts with draws on their second axis.
+    deaths : ndarray, shape (2, groups, causes, ages)
+    exposure : ndarray, shape (2, groups, ages)
+    cases : ndarray, shape (2, groups, bands)
+
+    Returns
+    -------
+    Parts
+        With draws on the first axis. A draw with no finite answer is NaN throughout.
+    """
+    drawn = rng.poisson(deaths[:, None], (2, draws, *deaths.shape[1:])).astype(float)
+    endless = np.zeros(draws, dtype=bool)
+    if is_open:
+        endless = (drawn[..., -1].sum(axis=-1) == 0).any(axis=(0, 2))
+        drawn[:, endless] = deaths[:, None]  # stand-ins, so that the batch keeps its shape
+    flat = cases.reshape(2, 1, -1)
+    totals = flat.sum(axis=-1)
+    counts = rng.multinomial(np.rint(totals).astype(int), flat / totals[..., None], (2, draws))
+    parts = split(
+        ratio(drawn, exposure[:, None, :, None, :]),
+        counts.reshape(2, draws, *cases.shape[1:]).astype(float),
+    )
+    endless |= ~np.isfinite(parts.mortality).all(axis=(1, 2, 3))
+    for values in (parts.e_start, parts.e_end, parts.mortality, parts.composition):
+        values[endless] = np.nan
+    return parts

@@ -1,0 +1,210 @@
+"""Age labels, and the contiguous grid that they must form."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import FloatArray, IntArray
+from lifetab._notes import Notes, listing
+from lifetab.errors import InputError
+from lifetab.inputs.table import Table
+
+OLDEST = 130
+
+_NUMBER = r"(\d+(?:\.\d+)?)"
+_UNIT = re.compile(r"(?<![a-z])(?:years?|yrs?|y)(?: old| of age)?\b")
+_BARE = re.compile(_NUMBER)
+_RANGE = re.compile(r"(\d+) ?(?:-|to) ?(\d+)")
+_BRACKET = re.compile(rf"\[{_NUMBER}, ?(\d+(?:\.\d+)?|inf)\)")
+_UNDER = re.compile(rf"(?:<|under|less than) ?{_NUMBER}")
+_OVER = re.compile(
+    rf"{_NUMBER} ?(?:\+|plus|(?:and|or|&) (?:over|older|above|more|up))|(?:>=|≥) ?{_NUMBER}"
+)
+
+
+def parse_age(label: Any) -> tuple[float, float] | None:
+    """A label's start and end: infinite if open, NaN for a bare number. None if it is no age."""
+    if isinstance(label, Real):
+        return (float(label), math.nan) if math.isfinite(label) and float(label) >= 0 else None
+    text = re.sub("[\u2010-\u2015\u2212]", "-", " ".join(str(label).casefold().split()))
+    text, units = _UNIT.subn("", re.sub(r"^age[sd]? ", "", text))
+    text = " ".join(text.split())
+    if match := _BARE.fullmatch(text):
+        return float(match[1]), float(match[1]) + 1 if units else math.nan
+    if match := _OVER.fullmatch(text):
+        return float(match[1] or match[2]), math.inf
+    if match := _RANGE.fullmatch(text):
+        span = float(match[1]), float(match[2]) + 1
+    elif match := _BRACKET.fullmatch(text):
+        span = float(match[1]), float(match[2])
+    elif match := _UNDER.fullmatch(text):
+        span = 0.0, float(match[1])
+    else:
+        return None
+    return span if span[0] < span[1] else None
+
+
+@dataclass(frozen=True, eq=False)
+class AgeGrid:
+    """Contiguous intervals. The last ends at `end`, which is infinite if it is open."""
+
+    start: FloatArray
+    end: float
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    @property
+    def n(self) -> FloatArray:
+        return np.diff(self.start, append=self.end)
+
+    @property
+    def is_open(self) -> bool:
+        return math.isinf(self.end)
+
+    @property
+    def ages(self) -> np.ndarray[Any, Any]:
+        """The starts, as integers where they all are."""
+        return self.start.astype(np.int64) if np.all(self.start % 1 == 0) else self.start
+
+    @property
+    def labels(self) -> list[str]:
+        """'0', '1-4', '85+'. `parse_age` reads them back."""
+        labels = []
+        for start, end in zip(self.start, [*self.start[1:], self.end], strict=True):
+            if math.isinf(end):
+                labels.append(f"{start:g}+")
+            elif start % 1 or end % 1:
+                labels.append(f"[{start:g}, {end:g})")
+            else:
+                labels.append(f"{start:g}" if end == start + 1 else f"{start:g}-{end - 1:g}")
+        return labels
+
+    @property
+    def firm_labels(self) -> list[str]:
+        """`labels`, with a closed single year at the end spelt so that it stays closed."""
+        *labels, last = self.labels
+        return [*labels, f"{last} years" if last.isdigit() else last]
+
+    def index(self, age: float, argument: str) -> int:
+        """The interval that starts at `age`; for the grid's closed end, its length."""
+        bounds = np.append(self.start, self.end)
+        found = np.flatnonzero(bounds == age)
+        if not len(found):
+            near = np.sort(bounds[np.argsort(np.abs(bounds - age))[:2]])
+            raise InputError(
+                f"{argument}={age:g} is not where an age group starts or ends. "
+                f"The nearest that are: {listing(f'{x:g}' for x in near if math.isfinite(x))}."
+            )
+        return int(found[0])
+
+    def coarsen(self, ages: float | Sequence[Any], argument: str = "ages") -> IntArray:
+        """The intervals that begin wider groups, given by a width or by their starts or labels."""
+        if isinstance(ages, Real):
+            if not float(ages) > 0:
+                raise InputError(f"{argument}={ages} is no width. Give a positive number of years.")
+            width = float(ages)
+            ages = list(np.arange(0, self.start[-1] + 1e-9, width))
+            ages = [self.start[0], *(age for age in ages if age > self.start[0])]
+        elif isinstance(ages, str) or not isinstance(ages, Sequence | np.ndarray):
+            raise InputError(f"{argument}={ages!r} is no grouping. Give a width or a list of ages.")
+        spans = [parse_age(age) for age in ages]
+        starts = [span[0] for span in spans if span is not None]
+        if not starts or len(starts) < len(spans) or np.any(np.diff(starts) <= 0):
+            raise InputError(f"{argument} must list rising ages, such as [0, 1, 15, 65].")
+        for age, span, end in zip(ages, spans, [*starts[1:], self.end], strict=True):
+            if span is not None and not math.isnan(span[1]) and span[1] != end:
+                raise InputError(
+                    f"In {argument}, {age!r} does not reach the next group or the end of the "
+                    "data exactly. Make the groups cover every age once."
+                )
+        if starts[0] != self.start[0]:
+            raise InputError(
+                f"{argument} starts at {starts[0]:g} but the data at {self.start[0]:g}. "
+                f"Start the list at {self.start[0]:g}."
+            )
+        return np.array([self.index(age, argument) for age in starts if age != self.end])
+
+
+def read_spans(table: Table) -> tuple[IntArray, FloatArray]:
+    """Each row's label as a code, and each code's start and end, shape (labels, 2)."""
+    column = table.require("age")
+    codes, labels = pd.factorize(table.frame[column])
+    spans = np.array([parse_age(label) or (np.nan, np.nan) for label in [*labels, None]])
+    fix = "Write it as 40, 40-44 or 85+, and remove totals and rows of unknown age."
+    table.reject(np.isnan(spans[:, 0])[codes], column, "is not an age", fix)
+    fix = "Give ages in years; remove rows whose age is a code for unknown."
+    table.reject((spans[:, 0] > OLDEST)[codes], column, "is too old to be an age in years", fix)
+    return codes, spans[:-1]
+
+
+def read_grid(
+    table: Table, notes: Notes, *, age: float | None = None, until: float | None = None
+) -> tuple[AgeGrid, IntArray]:
+    """The grid from `age` to `until`, and each row's interval; -1 for a row outside it."""
+    codes, spans = read_spans(table)
+    column = table.require("age")
+    start, end = spans[:, 0], spans[:, 1].copy()
+    starts = np.unique(start)
+    bare = np.isnan(end)
+    if np.isfinite(end).any():  # among labels such as 1-4, a bare number is one year
+        end[bare] = start[bare] + 1
+    else:
+        end[bare] = np.append(starts[1:], np.inf)[np.searchsorted(starts, start[bare])]
+    last = start == starts[-1]
+    end[bare & last] = np.inf
+
+    whole = AgeGrid(starts, float(end[last].max()))
+    first = 0 if age is None else whole.index(age, "age")
+    stop = len(whole) if until is None else whole.index(until, "until")
+    if first >= stop:
+        raise InputError("No ages lie between age and until. Widen the range.")
+    grid = AgeGrid(starts[first:stop], float(np.append(starts, whole.end)[stop]))
+    position = np.searchsorted(starts, start) - first
+    position[(position < 0) | (position >= len(grid))] = -1
+
+    expected = np.append(grid.start[1:], grid.end)[position]
+    for code in np.flatnonzero((position >= 0) & (end != expected))[:1]:
+        if end[code] < expected[code]:
+            problem = f"leaves a gap from age {end[code]:g} up to {expected[code]:g}"
+            fix = "Add the missing ages, or correct the label."
+        else:
+            problem = f"overlaps the age group that starts at {expected[code]:g}"
+            fix = "A label includes both ends (0-4, then 5-9). Correct it, or remove subtotals."
+        if np.sum(start == start[code]) > 1 or math.isinf(end[code]):
+            fix += " If the tables differ in their age groups, give them one grid with regroup."
+        table.reject(codes == code, column, problem, fix)
+    rows = position[codes]
+    if not np.isfinite(spans[:, 1]).any():
+        _check_steps(table, grid, rows, notes)
+    return grid, rows
+
+
+def _check_steps(table: Table, grid: AgeGrid, rows: IntArray, notes: Notes) -> None:
+    """Bare numbers cannot show a gap, but a long step in an even grid is most likely one."""
+    n = grid.n[np.isfinite(grid.n)]
+    if len(n) < 3:
+        return
+    widths, counts = np.unique(n, return_counts=True)
+    step = widths[np.argmax(counts)]
+    regular = n == step
+    if regular.mean() < 0.6:
+        return
+    for i in np.flatnonzero(n > step * 1.001):
+        low, high = grid.start[i], grid.start[i] + n[i]
+        inside = regular[:i].any() and regular[i:].any()
+        problem = f"is followed by age {high:g}, though most ages step by {step:g}"
+        fix = (
+            f"If rows are missing from {low + step:g} on, add them. If the group is that wide, "
+            "write the ages as labels, such as 40-44."
+        )
+        if inside and n[i] % step == 0 and regular.mean() >= 0.75:
+            table.reject(rows == i, table.require("age"), f"{problem}: a gap", fix)
+        if inside or low % 5 or high % 5:
+            notes.warn(f"In {table.name}, age {low:g} {problem}; it was read as one group. {fix}")

@@ -1,0 +1,144 @@
+"""Patient rows to arrays: age and date at diagnosis, follow-up and outcome."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import BoolArray, FloatArray, IntArray
+from lifetab._notes import Notes, listing, plural, suggestion
+from lifetab.errors import InputError
+from lifetab.inputs.ages import OLDEST
+from lifetab.inputs.dates import DAYS_A_YEAR, Dates, read_dates
+from lifetab.inputs.strata import encode
+from lifetab.inputs.table import Table, as_typed
+from lifetab.inputs.values import numbers
+
+_PER_YEAR = {"days": DAYS_A_YEAR, "months": 12.0, "years": 1.0}
+_DEATHS = {"status": ("dead", "died", "cancer", "other"), "dead": ("1", "true", "yes")}
+_CENSORED = {"status": ("alive", "censored", "lost"), "dead": ("0", "false", "no")}
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """Arrays of one value a row of `table`."""
+
+    table: Table
+    age: FloatArray  # at diagnosis, as given
+    diagnosed: Dates | None
+    time: FloatArray  # years of follow-up; positive
+    dead: BoolArray
+    weight: FloatArray
+    person: IntArray | None  # set where rows are weighted copies of one patient
+
+    def require_dates(self) -> Dates:
+        if self.diagnosed is None:
+            raise self.table.lacks("'diagnosis_date' or 'year'", "diagnosis_date")
+        return self.diagnosed
+
+
+def read_cohort(table: Table, notes: Notes, death_values: Sequence[Any] | None = None) -> Cohort:
+    """Validate patient rows."""
+    age = read_ages(table)
+    diagnosed = read_diagnosis(table, notes)
+    time = _read_follow_up(table, age, diagnosed, notes)
+    weight = read_weights(table)
+    dead = _read_deaths(table, death_values, notes)
+    return Cohort(table, age, diagnosed, time, dead, weight, _read_people(table))
+
+
+def read_ages(table: Table) -> FloatArray:
+    column = table.require("age")
+    age = numbers(table, column)
+    fix = "Give ages in years: divide days by 365.25 or months by 12, and remove unknown ages."
+    table.reject(age > OLDEST, column, "is too old to be an age in years", fix)
+    return age
+
+
+def read_diagnosis(table: Table, notes: Notes) -> Dates | None:
+    role = table.first_of("diagnosis_date", "year")
+    return None if role is None else read_dates(table, table.require(role), notes)
+
+
+def read_weights(table: Table) -> FloatArray:
+    column = table.find("weight")
+    if column is None:
+        return np.ones(len(table))
+    weight = numbers(table, column)
+    table.reject(weight == 0, column, "counts for nobody", "Remove the row.")
+    return weight
+
+
+def _read_follow_up(
+    table: Table, age: FloatArray, diagnosed: Dates | None, notes: Notes
+) -> FloatArray:
+    # A duration is more exact than the distance from a bare year to a date.
+    exact = diagnosed is not None and diagnosed.days is not None
+    role = table.first_of(*(("exit_date", *_PER_YEAR) if exact else (*_PER_YEAR, "exit_date")))
+    if role is None:
+        raise table.lacks("follow-up as 'exit_date', 'days', 'months' or 'years'", "days")
+    column = table.require(role)
+    if role == "exit_date":
+        if diagnosed is None:
+            raise table.lacks("'diagnosis_date' to go with its exit dates", "diagnosis_date")
+        time = read_dates(table, column, notes).since(diagnosed)
+    else:
+        time = numbers(table, column, signed=True) / _PER_YEAR[role]
+    table.reject(time < 0, column, "puts exit before diagnosis", "Correct it, or remove the row.")
+    fix = "Check the column's unit, and remove rows with a code for unknown."
+    table.reject(age + time > OLDEST, column, f"takes the patient past age {OLDEST}", fix)
+    if zero := np.sum(time == 0):
+        notes.warn(f"Zero follow-up became half a day in {plural(zero, 'row')} of {table.name}.")
+    return np.where(time == 0, 0.5 / DAYS_A_YEAR, time)
+
+
+def _read_deaths(table: Table, death_values: Sequence[Any] | None, notes: Notes) -> BoolArray:
+    role = table.first_of(*(("dead", "status") if death_values is None else ("status", "dead")))
+    if role is None:
+        raise table.lacks("'dead' (0 or 1) or 'status'", "status")
+    column = table.require(role)
+    codes, distinct = pd.factorize(table.frame[column])
+    table.reject(codes < 0, column, "is no outcome", "Say whether the patient died.")
+    words = np.array([as_typed(value) for value in distinct])
+    if death_values is None:
+        dead = np.isin(words, _DEATHS[role] + _DEATHS["status"])
+        known = dead | np.isin(words, _CENSORED[role] + _CENSORED["status"])
+        example = distinct[dead].tolist() or distinct.tolist()[-1:]
+        fix = (
+            f"The column holds {listing(distinct)}. List every value that means death, as in "
+            f"death_values={example}; the others are then censored."
+        )
+        table.reject(~known[codes], column, "is not a status that lifetab knows", fix)
+        return dead[codes]
+    listed = list(death_values) if pd.api.types.is_list_like(death_values) else [death_values]
+    dead = np.isin(words, [as_typed(value) for value in listed])
+    for value in listed:
+        if as_typed(value) not in words:
+            text = f"death_values lists {value!r}, which column {column!r} never holds. "
+            if not dead.any():
+                raise InputError(text + suggestion(value, distinct))
+            notes.warn(text + suggestion(value, distinct))
+    text = f"Deaths: {listing(distinct[dead])}. Censored: {listing(distinct[~dead]) or 'none'}."
+    if np.isin(words[~dead], _DEATHS["status"]).any():
+        notes.warn(f"{text} Some deaths are censored, but these methods need deaths of any cause.")
+    else:
+        notes.add(text)
+    return dead[codes]
+
+
+def _read_people(table: Table) -> IntArray | None:
+    column = table.find("id")
+    if column is None:
+        return None
+    person, people = encode(table, column, sort=False)
+    if len(people) == len(table):
+        return None
+    if table.find("weight") is None:
+        rows = np.flatnonzero(person == np.argmax(np.bincount(person) > 1))
+        raise InputError(
+            f"{table.at(*rows[:2])}: two rows for {column} {people[person[rows[0]]]}. Remove the "
+            "duplicate, or add a 'weight' column if they are copies that share one patient."
+        )
+    return person

@@ -1,0 +1,73 @@
+"""Period rows along a birth cohort's Lexis diagonal."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lifetab._notes import Notes
+from lifetab.errors import InputError
+from lifetab.inputs.ages import read_grid
+from lifetab.inputs.table import Table
+from lifetab.inputs.values import numbers
+
+_LONGEST_PERIOD = 10
+
+
+def follow_cohorts(
+    table: Table, birth_years: Sequence[float], age: float | None, until: float | None, notes: Notes
+) -> Table:
+    """For each age group, the rows of the period in which each cohort enters it.
+
+    The result has a `birth_year` column, and starts at the first age that every cohort has.
+    """
+    age_column, year_column = table.require("age"), table.require("year")
+    grid, interval = read_grid(table, notes, until=until)
+    year = numbers(table, year_column)
+    years = np.unique(year)
+    period = float(np.diff(years).min()) if len(years) > 1 else np.inf
+    if period > _LONGEST_PERIOD:
+        raise InputError(
+            f"A cohort table needs a run of years at most {_LONGEST_PERIOD} apart, which "
+            f"{table.name} lacks. Add the years between, or drop birth_year."
+        )
+    entered = np.add.outer(birth_years, grid.start)  # (cohorts, ages)
+    covered = ((entered >= years[0]) & (entered < years[-1] + period)).all(axis=0)
+    if not covered.any():
+        raise InputError(
+            f"{table.name} covers {years[0]:g} to {years[-1] + period - 1:g}, so it has no age "
+            "that every birth_year reaches. Choose others, or ask for one at a time."
+        )
+    first, last = np.flatnonzero(covered)[[0, -1]]
+    if age is not None and age < grid.start[first]:
+        raise InputError(
+            f"{table.name} first meets birth_year {min(birth_years):g} at age "
+            f"{grid.start[first]:g}. Use age={grid.start[first]:g}, or a later birth_year."
+        )
+    if last < len(grid) - 1:
+        reach = grid.start[last + 1]
+        raise InputError(
+            f"{table.name} follows birth_year {max(birth_years):g} only to age {reach:g}. "
+            f"Use until={reach:g} for temporary life expectancy."
+        )
+    notes.add(
+        f"Cohort table: each age group has the rates of the "
+        f"{period:g}-year period that holds the birth year plus the group's first age."
+    )
+    labels = np.array(grid.firm_labels, dtype=object)
+    diagonals = []
+    for born, reached in zip(birth_years, entered, strict=True):
+        rows = (
+            (interval >= first) & (year <= reached[interval]) & (reached[interval] < year + period)
+        )
+        if absent := sorted(set(range(first, len(grid))) - set(interval[rows])):
+            raise InputError(
+                f"{table.name} has no row for age {grid.labels[absent[0]]} in "
+                f"{reached[absent[0]]:g}, which birth_year {born:g} needs. Add that year."
+            )
+        on_diagonal = table.frame[rows].drop(columns=year_column)
+        diagonals.append(
+            on_diagonal.assign(birth_year=born, **{age_column: labels[interval[rows]]})
+        )
+    return replace(table, frame=pd.concat(diagonals))

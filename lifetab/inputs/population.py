@@ -1,0 +1,165 @@
+"""Population rates by single year and age, and the cohort's place in them."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import FloatArray, IntArray
+from lifetab._notes import Notes, listing
+from lifetab.errors import InputError
+from lifetab.inputs.columns import plain
+from lifetab.inputs.rates import Rates, read_rates
+from lifetab.inputs.strata import Strata, is_measure, stratify
+from lifetab.inputs.table import Table, as_typed
+from lifetab.inputs.values import numbers, sexes
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Death rates on a grid of single years and ages; NaN where the table has none."""
+
+    name: str
+    keys: Strata  # sex, and any further keys that the cohort shares
+    rates: FloatArray  # (keys, years, ages)
+    first_year: int | None  # None if one set of rates serves every year
+    first_age: int
+    last_year: int  # rates are carried forward after these
+    last_age: float
+
+    def cell(self, key: int, year: int, age: int) -> str:
+        """Words for one cell of `rates`."""
+        when = "" if self.first_year is None else f" in {self.first_year + year}"
+        return f"age {self.first_age + age}{when}{self.keys.clause(key)}"
+
+
+def read_population(table: Table, cohort: Table, notes: Notes) -> tuple[Population, IntArray]:
+    """The rates that `cohort` can use, and the key of each of its rows."""
+    table, cohort = _with_plain_sex(table), _with_plain_sex(cohort)
+    keys = _shared_keys(table, cohort, notes)
+    table = _needed_rows(table, cohort, keys)
+    year_column = table.find("year")
+    if year_column is None:
+        notes.add(f"{table.name} has no years, so the same rates serve every year.")
+    else:
+        year = numbers(table, year_column)
+        unlikely = (year % 1 != 0) | (year < 1500) | (year > 2500)
+        table.reject(unlikely, year_column, "is not a calendar year", "Write it as 1975.")
+    rates = read_rates(
+        table,
+        [*keys, *([year_column] if year_column else [])],
+        notes,
+        measures=("rate", "qx", "prob"),
+        twins_fix="give the cohort that column too, or keep one of its values in the table",
+    )
+    if np.any(rates.grid.start % 1):
+        raise InputError(f"{table.name} has ages that are not whole years. Merge them first.")
+    tables = Table(rates.strata.keys, table.name)
+    strata, key = stratify(tables, list(keys))
+    year = numbers(tables, year_column) if year_column else np.zeros(len(key))
+    years, period = np.unique(year.astype(np.intp), return_inverse=True)
+    compact = np.full((len(strata), len(years), len(rates.grid)), np.nan)
+    compact[key, period] = _hazards(rates, notes)
+
+    steps = np.diff(years)
+    if np.any(steps > 1):
+        text = f"{table.name} skips years (up to {steps.max()} apart); each rate holds to the next."
+        (notes.add if steps.min() == steps.max() <= 10 else notes.warn)(text)
+    every_year = np.searchsorted(years, np.arange(years[0], years[-1] + 1), side="right") - 1
+    start = rates.grid.start
+    every_age = np.searchsorted(start, np.arange(start[0], start[-1] + 1), side="right") - 1
+    population = Population(
+        table.name,
+        strata,
+        compact[:, every_year][:, :, every_age],
+        int(years[0]) if year_column else None,
+        int(start[0]),
+        last_year=int(years[-1]),
+        last_age=start[-1] if rates.grid.is_open else rates.grid.end - 1,
+    )
+    return population, _key_of_rows(cohort, keys, population)
+
+
+def _with_plain_sex(table: Table) -> Table:
+    sex = sexes(table)
+    if sex is None:
+        return table
+    column = table.find("sex") or "sex"
+    return replace(table, frame=table.frame.assign(**{column: np.asarray(sex)}))
+
+
+def _shared_keys(table: Table, cohort: Table, notes: Notes) -> dict[str, str]:
+    """Each key of the population table, and the cohort's column for it."""
+    keys = {}
+    sex = table.find("sex")
+    if sex is not None:
+        keys[sex] = cohort.require("sex")
+    elif cohort.find("sex"):
+        notes.warn(f"{table.name} has no column for sex, so its rates serve every patient.")
+    roles = {table.find(role) for role in ("sex", "male", "female", "year", "age", "cause")}
+    theirs = {plain(name): name for name in cohort.frame.columns}
+    for name in table.frame.columns:
+        unnamed = name.startswith("Unnamed: ")
+        if plain(name) in theirs and not (name in roles or unnamed or is_measure(table, name)):
+            keys[name] = theirs[plain(name)]
+    return keys
+
+
+def _needed_rows(table: Table, cohort: Table, keys: dict[str, str]) -> Table:
+    """Refuse a key that the table lacks, and drop the keys that no patient has."""
+    for ours, theirs in keys.items():
+        (our_codes, have), (their_codes, want) = _words(table, ours), _words(cohort, theirs)
+        fix = f"Add its rates or recode it; {table.name} has {listing(have)}."
+        lacking = np.append(~np.isin(want, have), True)[their_codes]
+        cohort.reject(lacking, theirs, f"has no rates in {table.name}", fix)
+        table = table.take(np.append(np.isin(have, want), False)[our_codes])
+    return table
+
+
+def _words(table: Table, column: str) -> tuple[IntArray, list[str]]:
+    codes, distinct = pd.factorize(table.frame[column])
+    return codes, [as_typed(value) for value in distinct]
+
+
+def _key_of_rows(cohort: Table, keys: dict[str, str], population: Population) -> IntArray:
+    def typed(strata: Strata) -> list[tuple[Any, ...]]:
+        return [tuple(map(as_typed, row)) for row in strata.keys.to_numpy(dtype=object)]
+
+    strata, codes = stratify(cohort, list(keys.values()))
+    position = {row: i for i, row in enumerate(typed(population.keys))}
+    if len(position) < len(population.keys):
+        raise InputError(f"{population.name} spells one key in two ways. Spell it one way.")
+    key = np.array([position.get(row, -1) for row in typed(strata)])[codes]
+    for row in np.flatnonzero(key < 0)[:1]:
+        raise InputError(
+            f"{cohort.at(row)}: {population.name} has no rates{strata.clause(codes[row])}. "
+            "Add them, or remove the row."
+        )
+    return key
+
+
+def _hazards(rates: Rates, notes: Notes) -> FloatArray:
+    """Yearly rates, shape (strata, ages)."""
+    values = rates.values.sum(axis=1)
+    if rates.measure == "rate":
+        return values
+    survive = 1 - values if rates.measure == "qx" else values
+    if np.nanmedian(survive) < 0.2:
+        raise InputError(
+            f"In {rates.table.name}, most people would die within one age group. 'qx' is the "
+            "probability of dying and 'prob' that of surviving: check the column's name."
+        )
+    n = rates.grid.n
+    if rates.grid.is_open:  # a last probability covers as long as the one before it
+        n[-1] = n[-2] if len(n) > 1 else 1
+    closing = survive[:, -1] == 0
+    survive = np.where(survive > 0, survive, np.nan)
+    hazard = -np.log(survive) / n
+    if closing.any() and len(n) > 1:
+        notes.warn(
+            f"In {rates.table.name} everyone dies at age {rates.grid.labels[-1]}, which gives no "
+            "rate; the rate of the age before was carried forward."
+        )
+        hazard[closing, -1] = hazard[closing, -2]
+    return hazard

@@ -1,0 +1,255 @@
+"""Tidy mortality rows to arrays of strata by causes by ages."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lifetab._arrays import BoolArray, FloatArray, IntArray, ratio
+from lifetab._notes import Notes, listing, plural
+from lifetab.errors import InputError
+from lifetab.inputs.ages import AgeGrid, read_grid
+from lifetab.inputs.strata import Strata, encode, require_one_row, stratify
+from lifetab.inputs.table import Table, as_typed
+from lifetab.inputs.values import numbers, sexes
+
+_TOTALS = ("all", "all causes", "all cause", "all-cause", "total")
+_MAX_CELLS = 200_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """Mortality on one age grid. A cell with no row, or a blank one, is NaN."""
+
+    table: Table
+    strata: Strata
+    grid: AgeGrid
+    causes: tuple[Any, ...] | None
+    measure: str  # what `values` holds: "rate", "qx", "lx" or "prob"
+    values: FloatArray  # (strata, causes, ages)
+    deaths: FloatArray | None  # (strata, causes, ages)
+    exposure: FloatArray | None  # (strata, ages)
+    stratum: IntArray  # of each row
+    interval: IntArray  # of each row
+
+    def place(self, cells: BoolArray) -> Iterator[str]:
+        """Words for the marked cells, of shape (strata, ages) or (strata, causes, ages)."""
+        labels = self.grid.labels
+        for stratum, *cause, age in np.argwhere(cells):
+            named = f" ({self.causes[cause[0]]})" if cause and self.causes else ""
+            yield f"age {labels[age]}{named}{self.strata.clause(stratum)}"
+
+    def places(self, cells: BoolArray) -> str:
+        return listing(self.place(cells), int(cells.sum()), sep="; ")
+
+    def as_probabilities(self, until: float | None) -> "Rates":
+        """Survivors as qx. The last age's is unknown, and is dropped if it starts at `until`."""
+        lx, grid, column = self.values[:, 0], self.grid, self.table.require("lx")
+        if np.isnan(lx).any():
+            raise InputError(f"{self.table.name} has no lx at {self.places(np.isnan(lx))}. Add it.")
+        rising = np.diff(lx, prepend=np.inf)[self.stratum, self.interval] > 0
+        self.table.reject(
+            rising, column, "is more than at the age before", "Survivors cannot rise."
+        )
+        qx = np.full(self.values.shape, np.nan)
+        qx[:, 0, :-1] = ratio(-np.diff(lx), lx[:, :-1], 1.0)
+        if until == grid.start[-1]:
+            rows = self.interval < len(grid) - 1
+            return replace(
+                self,
+                table=self.table.take(rows),
+                grid=AgeGrid(grid.start[:-1], grid.start[-1]),
+                measure="qx",
+                values=qx[..., :-1],
+                stratum=self.stratum[rows],
+                interval=self.interval[rows],
+            )
+        if not grid.is_open:
+            raise InputError(
+                f"{self.table.name} does not say how many survive the last age group. Add a row "
+                f"for age {grid.end:g}, or stop at until={grid.start[-1]:g}."
+            )
+        return replace(self, measure="qx", values=qx)
+
+    def per_cell(self, role: str, *, signed: bool = False) -> FloatArray:
+        """A column that repeats on each cause's row, as (strata, ages)."""
+        shape = len(self.strata), len(self.grid)
+        return _per_cell(self.table, role, self.stratum, self.interval, shape, signed=signed)
+
+    def female(self, notes: Notes) -> FloatArray:
+        """By stratum: 1 if every row is female, 0 if every row is male, else 1/2."""
+        sex = sexes(self.table)
+        if sex is None:
+            notes.add("Sex is unknown, so a(0) is the mean of the rules for women and men.")
+            return np.full(len(self.strata), 0.5)
+        if strange := [name for name in sex.categories if name not in ("female", "male", "both")]:
+            notes.warn(
+                f"Sex is written {listing(map(repr, strange))} in {self.table.name}, so a(0) is "
+                "the mean of the rules for women and men. Write 'female' and 'male' to use theirs."
+            )
+        score = np.array([{"female": 1, "male": 0}.get(name, 0.5) for name in sex.categories])
+        score = np.append(score, 0.5)[sex.codes]
+        share = np.bincount(self.stratum, score) / np.bincount(self.stratum)
+        return np.where(share % 1 == 0, share, 0.5)
+
+
+def read_rates(
+    table: Table,
+    by: Sequence[str],
+    notes: Notes,
+    *,
+    age: float | None = None,
+    until: float | None = None,
+    per: float | None = None,
+    measures: Sequence[str] = ("rate", "qx", "lx"),
+    twins_fix: str = "",
+) -> Rates:
+    """Validate the rows from `age` to `until`, and lay them out. Other ages are not judged."""
+    measure = _pick_measure(table, measures)
+    grid, interval = read_grid(table, notes, age=age, until=until)
+    if measure == "lx" and until is not None:  # survivors to `until` are on the next row
+        grid, interval = read_grid(table, notes, age=age)
+        stop = grid.index(until, "until") + 1
+        if stop < len(grid):
+            grid, interval = read_grid(table, notes, age=age, until=grid.start[stop])
+    strata, stratum = stratify(table, by)
+    used = interval >= 0
+    if not used.all():
+        table, stratum, interval = table.take(used), stratum[used], interval[used]
+    causes, cause = _read_causes(table, by, measure)
+
+    shape = (len(strata), len(causes or [None]), len(grid))
+    if np.prod(shape, dtype=float) > _MAX_CELLS:
+        raise InputError(
+            f"{table.name} would fill {np.prod(shape, dtype=float):,.0f} cells, over the limit of "
+            f"{_MAX_CELLS:,}. Check that by names only keys, or run it in parts."
+        )
+    cells = (stratum * shape[1] + cause) * shape[2] + interval
+    require_one_row(table, cells, "age and cause" if causes else "age", twins_fix)
+
+    def spread(values: FloatArray) -> FloatArray:
+        out = np.full(shape, np.nan)
+        out.ravel()[cells] = values
+        return out
+
+    column = table.require(measure)
+    amounts = numbers(table, column, blanks=True)
+    deaths = exposure = None
+    if measure in ("deaths", "rate") and table.find("exposure"):
+        exposure = _per_cell(table, "exposure", stratum, interval, shape[::2])
+    if measure == "deaths":
+        assert exposure is not None
+        if not exposure.all():
+            fix = "Correct the exposure, or merge this age with its neighbour using regroup."
+            unexposed = (exposure[stratum, interval] == 0) & (amounts > 0)
+            table.reject(unexposed, column, "deaths have no exposure", fix)
+        deaths = spread(amounts)
+        values, measure = ratio(deaths, exposure[:, None], np.nan), "rate"
+    else:
+        values = spread(amounts if per is None or measure == "lx" else amounts / per)
+        if measure in ("qx", "prob"):
+            fix = "Divide by its unit, or say the unit with per=1000."
+            table.reject(values.ravel()[cells] > 1, column, "is a probability above 1", fix)
+        if exposure is not None:
+            deaths = values * exposure[:, None]
+    rates = Rates(table, strata, grid, causes, measure, values, deaths, exposure, stratum, interval)
+    if measure == "rate" and per is None:
+        _check_unit(rates, column, notes)
+    elif per not in (None, 1) and column == table.find("deaths"):
+        notes.warn(f"per={per:g} was not used: the rates come from deaths and exposure.")
+    return rates
+
+
+def _pick_measure(table: Table, measures: Sequence[str]) -> str:
+    counted = ["deaths"] if table.find("deaths") and table.find("exposure") else []
+    measure = table.first_of(*counted, *measures)
+    if measure is None:
+        need = " or ".join(["'deaths' with 'exposure'", *map(repr, measures)])
+        raise table.lacks(need, "exposure" if table.find("deaths") else "rate")
+    return measure
+
+
+def _read_causes(
+    table: Table, by: Sequence[str], measure: str
+) -> tuple[tuple[Any, ...] | None, IntArray | int]:
+    column = table.find("cause")
+    if column is None or column in by:
+        return None, 0
+    codes, causes = encode(table, column, sort=False)
+    if len(causes) > 1:
+        if measure not in ("deaths", "rate"):
+            raise InputError(
+                f"{table.name} gives {measure} by cause, and those do not add up to all causes. "
+                "Give deaths and exposure, or rates."
+            )
+        totals = np.array([as_typed(cause) in _TOTALS for cause in causes])
+        fix = "Remove the totals: lifetab adds the causes up, so these would count twice."
+        table.reject(totals[codes], column, "is a total, not a cause", fix)
+    return tuple(causes.tolist()), codes
+
+
+def _per_cell(
+    table: Table,
+    role: str,
+    stratum: IntArray,
+    interval: IntArray,
+    shape: tuple[int, ...],
+    *,
+    signed: bool = False,
+) -> FloatArray:
+    column = table.require(role)
+    values = numbers(table, column, blanks=True, signed=signed)
+    cells, given = stratum * shape[1] + interval, ~np.isnan(values)
+    out = np.full(shape, np.nan)
+    rows = slice(None) if given.all() else given
+    out.ravel()[cells[rows]] = values[rows]
+    unequal = given & (out.ravel()[cells] != values)
+    if unequal.any():
+        row = int(np.argmax(unequal))
+        other = np.flatnonzero(given & (cells == cells[row]))[-1]
+        raise InputError(
+            f"{table.at(row, other)}, column {column!r}: {values[row]:g} and {values[other]:g} "
+            f"are for the same age. Repeat one {role} on each cause's row; it counts once."
+        )
+    return out
+
+
+def _check_unit(rates: Rates, column: str, notes: Notes) -> None:
+    """Rates per 1,000 would give a life expectancy of weeks."""
+    if not np.any(rates.values > 1 / rates.values.shape[1]):
+        return
+    total = np.nansum(rates.values, axis=1)
+    high = total > 1
+    unit = 100_000 if total.max() > 1500 else 1000
+    where = f"Column {column!r} of {rates.table.name}"
+    if column == rates.table.find("deaths"):
+        fix = "Check that exposure is in person-years, not thousands."
+    else:
+        fix = f"If it is per {unit:,}, say per={unit}; if it is per person-year, say per=1."
+        if total.max() > 30 and high.mean() > 0.5:
+            raise InputError(f"{where} has rates up to {total.max():g} a year. {fix}")
+    if high[:, rates.grid.start < 80].any() or high.mean() > 0.5:
+        notes.warn(f"{where} gives over one death a person-year at {rates.places(high)}. {fix}")
+
+
+def fill_missing(rates: Rates, missing: str, notes: Notes, needed: BoolArray) -> FloatArray:
+    """The values with no NaN: an error that lists the cells, or zeros if the user asked for them.
+
+    `needed`, by age, spares the cells that something else will replace.
+    """
+    values = rates.values
+    blank = np.isnan(values)
+    if not blank.any():
+        return values
+    wanted = blank & needed
+    if wanted.any():
+        count, places = plural(wanted.sum(), "cell"), rates.places(wanted)
+        if missing != "zero":
+            raise InputError(
+                f"{rates.table.name} has no rate for {count} (no row, a blank, or no exposure): "
+                f"{places}. Add them, merge ages with regroup, or use missing='zero' if they "
+                "truly had no deaths."
+            )
+        notes.warn(f"As asked, a rate of zero stands in for {count}: {places}.")
+    return np.where(blank, 0.0, values)

@@ -1,0 +1,109 @@
+"""Rows grouped by key columns, and cells that must each have one row."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import IntArray
+from lifetab.errors import InputError
+from lifetab.inputs.columns import SYNONYMS, plain
+from lifetab.inputs.table import Table, as_typed
+
+_MEASURES = ("deaths", "exposure", "rate", "qx", "lx", "ax", "prob", "cases", "share")
+_MEASURE_NAMES = {name for role in _MEASURES for name in (role, *SYNONYMS[role])}
+_MEASURE_NAMES |= {"dx", "tx", "ex"}
+
+
+@dataclass(frozen=True, eq=False)
+class Strata:
+    """One row of keys a stratum. With no keys there is one stratum."""
+
+    keys: pd.DataFrame
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.keys.columns)
+
+    def label(self, index: int | np.integer[Any]) -> str:
+        """'sex=male, year=1953', or '' with no keys."""
+        return ", ".join(f"{name}={self.keys[name].iloc[int(index)]}" for name in self.names)
+
+    def clause(self, index: int | np.integer[Any]) -> str:
+        """' for sex=male, year=1953', or '' with no keys."""
+        return f" for {self.label(index)}" if self.names else ""
+
+    def frame(self, columns: dict[str, Any], rows: int | IntArray = 1) -> pd.DataFrame:
+        """`columns` beside the keys, which repeat `rows` times."""
+        if clash := [name for name in self.names if name in columns]:
+            raise InputError(
+                f"The key {clash[0]!r} has the name of a result column. Rename it in the data."
+            )
+        index = np.repeat(np.arange(len(self)), rows)
+        keys = {name: self.keys[name].array.take(index) for name in self.names}
+        return pd.DataFrame(keys | columns, copy=False)
+
+
+def encode(table: Table, column: str, *, sort: bool = True) -> tuple[IntArray, "pd.Index[Any]"]:
+    """A key column as codes and its distinct values, sorted or in order of appearance."""
+    codes, distinct = pd.factorize(table.frame[column], sort=sort)
+    fix = "Fill it in (say with 'unknown'), or remove the row."
+    table.reject(codes < 0, column, "is no value for a key", fix)
+    if not pd.api.types.is_numeric_dtype(distinct.dtype):
+        # 'Ia' beside 'IA' could be two codes, but stray spaces never make a new one.
+        first: dict[str, int] = {}
+        for code, value in enumerate(distinct):
+            twin = first.setdefault(str(value).strip(), code)
+            if twin != code:
+                problem = f"is also written {distinct[twin]!r}"
+                table.reject(codes == code, column, problem, "Spell it one way.")
+    return codes, distinct
+
+
+def stratify(table: Table, by: Sequence[str]) -> tuple[Strata, IntArray]:
+    """The strata, sorted by their keys, and each row's stratum."""
+    codes, count = np.zeros(len(table), dtype=np.intp), 1
+    for column in by:
+        part, distinct = encode(table, column)
+        codes, count = codes * len(distinct) + part, count * len(distinct)
+        if count > 4 * len(table):
+            codes, kept = pd.factorize(codes, sort=True)
+            count = len(kept)
+    example = np.full(count, -1)
+    example[codes] = np.arange(len(table))
+    used = example >= 0
+    if not used.all():
+        codes = (np.cumsum(used) - 1)[codes]
+    return Strata(table.frame.iloc[example[used]][list(by)].reset_index(drop=True)), codes
+
+
+def is_measure(table: Table, column: str) -> bool:
+    """Whether a column holds amounts, so cannot be a key."""
+    named = any(table.columns.get(role) == column for role in _MEASURES)
+    return named or plain(column) in _MEASURE_NAMES
+
+
+def require_one_row(table: Table, cells: IntArray, what: str, fix: str = "") -> None:
+    """Refuse two rows for one cell, naming the columns that tell them apart."""
+    counts = np.bincount(cells)
+    if counts.max() == 1:
+        return
+    rows = np.flatnonzero(cells == cells[np.argmax(counts[cells] > 1)])
+    twins = table.frame.iloc[rows]
+    apart = [
+        name
+        for name in twins.columns
+        if not is_measure(table, name) and twins[name].map(as_typed).nunique() > 1
+    ]
+    lead = f"{table.at(rows[0], rows[1])}: two rows for the same {what}."
+    if not apart:
+        raise InputError(f"{lead} Remove the duplicate, or add the two up if they are parts.")
+    by = repr(apart[0] if len(apart) == 1 else apart)
+    example = twins[apart[0]].tolist()[0]
+    fix = fix or f"add by={by}, or pick one with where={{{apart[0]!r}: {example!r}}}"
+    raise InputError(f"{lead} They differ in {' and '.join(map(repr, apart))}: {fix}.")

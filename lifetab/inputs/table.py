@@ -1,0 +1,189 @@
+"""A user's table: where it came from, which column is which, and how to point at a row."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from lifetab_data import DATASETS
+
+from lifetab._arrays import BoolArray, IntArray
+from lifetab._notes import listing, plural, suggestion
+from lifetab.errors import InputError
+from lifetab.inputs.columns import SYNONYMS, candidates
+from lifetab.io.delimited import read_delimited
+
+TableLike = pd.DataFrame | str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A frame whose index names its rows as the user knows them."""
+
+    frame: pd.DataFrame
+    name: str
+    columns: Mapping[str, str] = field(default_factory=dict)  # role -> column, as the user says
+    path: Path | None = None
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def find(self, role: str) -> str | None:
+        """The column that plays `role`, if any."""
+        if role in self.columns:
+            return self.columns[role]
+        free = [name for name in self.frame.columns if name not in self.columns.values()]
+        found = candidates(role, free)
+        if len(found) > 1:
+            raise InputError(
+                f"In {self.name}, {' and '.join(map(repr, found))} could each be {role!r}. "
+                f"Say which with columns={{{role!r}: {found[0]!r}}}."
+            )
+        return found[0] if found else None
+
+    def first_of(self, *roles: str) -> str | None:
+        """The first of `roles` that has a column, looking first at those that the user named."""
+        ranked = sorted(roles, key=lambda role: role not in self.columns)
+        return next((role for role in ranked if self.find(role)), None)
+
+    def require(self, role: str) -> str:
+        """The column that plays `role`."""
+        column = self.find(role)
+        if column is None:
+            raise self.lacks(f"a column {role!r}", role)
+        return column
+
+    def lacks(self, need: str, role: str) -> InputError:
+        """The error for a table without what it needs."""
+        return InputError(
+            f"{_sentence(self.name)} needs {need}, but has only: {listing(self.frame.columns)}. "
+            f"Add it, or name yours with columns={{{role!r}: 'NAME'}}."
+        )
+
+    def key(self, name: str, argument: str) -> str:
+        """The column that an argument such as `by` names, by its own name or its role."""
+        column = name if name in self.frame.columns else self.find(str(name))
+        if column is None:
+            raise InputError(
+                f"{argument} names {name!r}, which is not a column of {self.name}. "
+                + suggestion(name, self.frame.columns)
+            )
+        return column
+
+    def keys(self, names: str | Iterable[str] | None, argument: str = "by") -> list[str]:
+        """The columns that an argument names, each once."""
+        names = [] if names is None else [names] if isinstance(names, str) else names
+        return list(dict.fromkeys(self.key(name, argument) for name in names))
+
+    def take(self, rows: BoolArray | IntArray) -> "Table":
+        if rows.dtype == bool and rows.all():
+            return self
+        return replace(self, frame=self.frame.iloc[rows])
+
+    def at(self, *rows: int) -> str:
+        """'colon.csv, row 12', from positions."""
+        labels = " and ".join(str(self.frame.index[row]) for row in rows)
+        return f"{_sentence(self.name)}, {'row' if len(rows) == 1 else 'rows'} {labels}"
+
+    def reject(self, bad: BoolArray, column: str, problem: str, fix: str) -> None:
+        """Raise for the first `bad` row, if there is one: '<value> <problem>. <fix>'."""
+        if not bad.any():
+            return
+        row, others = int(np.argmax(bad)), int(np.sum(bad)) - 1
+        value = self.frame[column].iloc[row]
+        shown = "a blank" if pd.isna(value) else repr(value) if isinstance(value, str) else value
+        more = f" (and {plural(others, 'more row')})" if others else ""
+        raise InputError(f"{self.at(row)}, column {column!r}: {shown} {problem}{more}. {fix}")
+
+    def matches(self, column: str, value: Any, argument: str) -> BoolArray:
+        """The rows where `column` has `value`, or one of a list of values."""
+        codes, present = pd.factorize(self.frame[column])
+        chosen = np.zeros(len(present) + 1, dtype=bool)  # the spare is for blanks, coded -1
+        for wanted in value if pd.api.types.is_list_like(value) else [value]:
+            found = same_values(present, wanted)
+            if not found.any():
+                raise InputError(
+                    f"{argument} asks for {column} {wanted!r}, but no row of {self.name} has it. "
+                    + suggestion(wanted, present)
+                )
+            chosen[:-1] |= found
+        return chosen[codes]
+
+    def select(self, where: Mapping[str, Any] | None) -> "Table":
+        """The rows that `where` picks."""
+        table = self
+        for name, value in (where or {}).items():
+            table = table.take(table.matches(table.key(name, "where"), value, "where"))
+        if not len(table):
+            raise InputError(f"No rows of {self.name} are left to work on. Check the selection.")
+        return table
+
+
+def _sentence(name: str) -> str:
+    return "T" + name[1:] if name.startswith("the ") else name
+
+
+def same_values(present: Iterable[Any], wanted: Any) -> BoolArray:
+    """Which values are `wanted`: as they are or, failing that, as a person would type them."""
+    present = list(present)
+    exact = np.array([value == wanted for value in present], dtype=bool)
+    if exact.any():
+        return exact
+    typed = as_typed(wanted)
+    return np.array([as_typed(value) == typed for value in present], dtype=bool)
+
+
+def as_typed(value: Any) -> str:
+    """A value as text, so that 1953, 1953.0 and ' 1953' agree, and 'Male' with 'male'."""
+    return str(value).strip().casefold().removesuffix(".0")
+
+
+def open_table(
+    data: TableLike,
+    what: str,
+    *,
+    columns: Mapping[str, str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    secondary: bool = False,
+) -> Table:
+    """Resolve a frame, a path or a bundled name.
+
+    A `secondary` table follows `columns` and `where` only where it has the column, since one
+    mapping serves every table of a call.
+    """
+    table = _load(data, what)
+    if table.frame.columns.has_duplicates:
+        name = table.frame.columns[table.frame.columns.duplicated()][0]
+        raise InputError(f"{_sentence(table.name)} has two columns named {name!r}. Rename one.")
+    if not len(table):
+        raise InputError(f"{_sentence(table.name)} has no rows. Put the data under the header.")
+    named = {}
+    for role, column in (columns or {}).items():
+        if role not in SYNONYMS:
+            raise InputError(f"columns has no role {role!r}. {suggestion(role, SYNONYMS)}")
+        if not secondary or column in table.frame.columns:
+            named[role] = table.key(column, "columns")
+    table = replace(table, columns=named)
+    return table.select({k: v for k, v in (where or {}).items() if not secondary or table.find(k)})
+
+
+def _load(data: TableLike, what: str) -> Table:
+    if isinstance(data, pd.DataFrame):
+        return Table(data.set_axis([str(name) for name in data.columns], axis=1), what)
+    if not isinstance(data, str | os.PathLike):
+        raise InputError(
+            f"{_sentence(what)} must be a DataFrame, a path or the name of a bundled data set, "
+            f"not {type(data).__name__}."
+        )
+    path, name = Path(data), str(data)
+    if name in DATASETS and not path.is_file():
+        path = DATASETS[name].path
+    elif not path.exists():
+        raise InputError(
+            f"There is no file {name!r}. Check the path, or name a bundled data set. "
+            + suggestion(name, DATASETS)
+        )
+    return Table(read_delimited(path), name, path=path)

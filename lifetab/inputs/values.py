@@ -1,0 +1,65 @@
+"""Columns of numbers and of sex."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import FloatArray
+from lifetab.inputs.table import Table, as_typed
+
+_BLANKS = ("", ".", "na", "nan", "n/a", "null")
+_SEXES = {
+    **dict.fromkeys(("female", "females", "f", "woman", "women", "w", "2"), "female"),
+    **dict.fromkeys(("male", "males", "m", "man", "men", "1"), "male"),
+    **dict.fromkeys(("total", "both", "both sexes", "all", "persons", "t"), "both"),
+}
+
+
+def as_floats(values: "pd.Series[Any]") -> FloatArray:
+    """Numbers, with NaN for anything else."""
+    if pd.api.types.is_numeric_dtype(values):
+        return values.to_numpy(dtype=float, na_value=np.nan)
+    codes, distinct = pd.factorize(values)
+    text = pd.Series([str(value).strip() for value in distinct], dtype=object)
+    return np.append(pd.to_numeric(text, errors="coerce").to_numpy(dtype=float), np.nan)[codes]
+
+
+def numbers(table: Table, column: str, *, blanks: bool = False, signed: bool = False) -> FloatArray:
+    """Finite numbers, not negative unless `signed`; NaN for a blank, if `blanks` are allowed."""
+    raw = table.frame[column]
+    values = as_floats(raw)
+    unread = np.isnan(values)
+    if unread.any():
+        cells = raw[unread]
+        words = unread.copy()
+        words[unread] = cells.notna() & ~cells.astype(str).str.strip().str.lower().isin(_BLANKS)
+        fix = "Write it with a decimal point, and no unit or thousands separator."
+        table.reject(words, column, "is not a number", fix)
+        if not blanks:
+            table.reject(unread, column, "is not a number", "Fill it in, or remove the row.")
+    table.reject(np.isinf(values), column, "is not finite", "Correct it, or leave the row out.")
+    if not signed:
+        table.reject(values < 0, column, "is negative", "Correct it: it must be zero or more.")
+    return values
+
+
+def sexes(table: Table) -> "pd.Categorical[Any] | None":
+    """Each row's sex as 'female', 'male' or 'both'; other values stay as typed, blanks NaN.
+
+    1 and 2 are male and female, unless a 0 shows that the coding is another.
+    """
+    column = table.find("sex")
+    words = _SEXES
+    if column is None:
+        flag = table.first_of("male", "female")
+        if flag is None:
+            return None
+        column, other = table.require(flag), "female" if flag == "male" else "male"
+        words = {"1": flag, "true": flag, "0": other, "false": other}
+    codes, distinct = pd.factorize(table.frame[column])
+    typed = [as_typed(value) for value in distinct]
+    if words is _SEXES and "0" in typed:
+        words = {}
+    merged, names = pd.factorize(np.array([words.get(word, word) for word in typed], dtype=object))
+    return pd.Categorical.from_codes(np.append(merged, -1)[codes], pd.Index(names))

@@ -1,0 +1,1 @@
+"""Files to tidy frames, one file a format, and frames to files."""

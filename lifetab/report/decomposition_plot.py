@@ -1,0 +1,114 @@
+"""Stacked contributions."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from lifetab._arrays import FloatArray, limits
+from lifetab.api.arguments import check_count
+from lifetab.report.canvas import COLOURS, GREY, INK, legend, panels, text, titles
+from lifetab.results.decomposition import Decomposition, RateDecomposition, sides_of
+
+_MOST_BARS = 25
+_HATCHES = (None, "///", "...")
+
+
+def plot_decomposition(result: Decomposition, ax: Axes | None, top: int) -> Axes:
+    check_count("top", top, 1)
+    start = result._grid.start
+    if len(start) > _MOST_BARS:
+        kept = (start % 5 == 0) | (start == 1) | (start == start[0])
+        result = result.aggregate(ages=list(start[kept]))
+    parts, group = result._parts, result.settings["group"]
+    years, causes = top_causes(parts.mortality.sum(axis=1), result._causes, top)
+    lived = result.settings["method"] == "beltran-sanchez"
+    axes = panels(
+        ax,
+        titles(result._strata),
+        "Age at which the years are lived" if lived else "Age",
+        "Contribution (years)",
+        size=(5.0, 3.7),
+    )
+    labels, x = result._grid.labels, np.arange(len(result._grid), dtype=float)
+    bounds = None
+    if result._draws is not None:
+        bounds = limits(result._draws.mortality.sum(axis=(2, 3)), result.settings["confidence"])
+    for i, panel in enumerate(axes):
+        entries = stack(panel, x, years[i], causes, rest=len(causes) < len(result._causes))
+        if len(causes) == 1:
+            entries = []
+        if bounds is not None:
+            panel.vlines(x, bounds[0, i], bounds[1, i], color=INK, linewidth=1)
+        if len(causes) > 1 or bounds is not None:
+            dots = panel.plot(x, years[i].sum(axis=0), "o", color=INK, markersize=3)[0]
+            level = "" if bounds is None else f", {100 * result.settings['confidence']:g}% interval"
+            entries.append((dots, f"net{level}"))
+        ticks, names = list(x), list(labels)
+        if group:
+            shift = parts.composition[i].sum()
+            bar = panel.bar(x[-1] + 2, shift, color="white", edgecolor=INK, hatch="////")
+            entries.append((bar[0], f"shift in {group}"))
+            ticks, names = [*ticks, x[-1] + 2], [*names, "shift"]
+        step = math.ceil(len(ticks) / 30)
+        panel.set_xticks(ticks[::step], names[::step], rotation=90 if len(ticks) > 8 else 0)
+        change = f"{parts.e_end[i] - parts.e_start[i]:+.2f} years {sides_of(result.settings)}"
+        title = panel.get_title("left")
+        panel.set_title(f"{title}\n{text(change, 60)}".strip(), loc="left", fontsize=10)
+    if entries:
+        legend(axes, entries)
+    return axes[0]
+
+
+def top_causes(years: FloatArray, causes: Sequence[Any], top: int) -> tuple[FloatArray, list[Any]]:
+    """The causes that move most, and the sum of the rest. Causes are the second axis."""
+    order = np.argsort(-np.abs(years).sum(axis=(0, 2)), kind="stable")
+    years, names = years[:, order], [causes[i] for i in order]
+    if len(names) <= top + 1:
+        return years, names
+    rest = years[:, top:].sum(axis=1, keepdims=True)
+    label = f"{len(names) - top} other causes"
+    return np.concatenate([years[:, :top], rest], axis=1), [*names[:top], label]
+
+
+def stack(
+    ax: Axes, x: FloatArray, years: FloatArray, names: Sequence[Any], *, rest: bool
+) -> list[tuple[Artist, Any]]:
+    """Bars with gains stacked upward and losses downward; the last is grey if it is the `rest`."""
+    gains, losses = np.maximum(years, 0), np.minimum(years, 0)
+    bases = np.where(years >= 0, gains.cumsum(axis=0), losses.cumsum(axis=0)) - years
+    colours = COLOURS[:-1]  # black is for the net marks
+    entries: list[tuple[Artist, Any]] = []
+    for i, name in enumerate(names):
+        last = i == len(names) - 1 and (rest or i == len(colours))
+        bars = ax.bar(
+            x,
+            years[i],
+            bottom=bases[i],
+            color=GREY if last else colours[i % len(colours)],
+            hatch=None if last else _HATCHES[i // len(colours) % len(_HATCHES)],
+            edgecolor="white",
+            linewidth=0.3,
+        )
+        entries.append((bars[0], name))
+    ax.use_sticky_edges = False
+    ax.axhline(0, color=INK, linewidth=0.6)
+    return entries
+
+
+def plot_rate_decomposition(result: RateDecomposition, ax: Axes | None) -> Axes:
+    groups = result._groups
+    label = f"Contribution to the change {text(sides_of(result.settings), 40)}"
+    size = (5.0, min(1.5 + 0.25 * len(groups), 9))
+    axes = panels(ax, titles(result._strata), label, text(result.settings["group"]), size=size)
+    y, step = np.arange(len(groups)), math.ceil(len(groups) / 35)
+    for panel, effects in zip(axes, result._effects, strict=False):
+        bars = [panel.barh(y + 0.4 * i - 0.2, effects[i], 0.4, color=COLOURS[i])[0] for i in (0, 1)]
+        panel.set_yticks(y[::step], [text(group) for group in groups[::step]])
+        panel.axvline(0, color=INK, linewidth=0.6)
+    axes[0].invert_yaxis()
+    legend(axes, list(zip(bars, ("composition", "rate"), strict=True)))
+    return axes[0]

@@ -1,0 +1,80 @@
+"""Patients' and referents' survival, and backtests."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from lifetab.report.canvas import COLOURS, GREY, INK, legend, panels, titles
+from lifetab.results.backtest import Backtest
+from lifetab.results.loss import Loss
+
+_PATIENTS, _REFERENTS = COLOURS[1], COLOURS[0]
+_SHADE: dict[str, Any] = {"color": COLOURS[3], "alpha": 0.25, "linewidth": 0}
+_VISIBLE = 0.005  # survival below this is left off the time axis
+
+
+def _survival_panels(ax: Axes | None, names: list[str]) -> list[Axes]:
+    axes = panels(ax, names, "Years since diagnosis", "Survival")
+    axes[0].set_ylim(0, 1.02)
+    return axes
+
+
+def _caption(panel: Axes, words: str) -> None:
+    panel.text(0.98, 0.97, words, transform=panel.transAxes, ha="right", va="top", fontsize=9)
+
+
+def plot_loss(result: Loss, ax: Axes | None) -> Axes:
+    axes, frame = _survival_panels(ax, titles(result._strata)), result.to_frame()
+    end, extrapolated = 1.0, False
+    for panel, fit, (_, row) in zip(axes, result._fits, frame.iterrows(), strict=False):
+        if fit is None:
+            _caption(panel, "No estimate: see the warning")
+            continue
+        patients, referents = fit.patient_curve, fit.referent_curve
+        time, seen = np.arange(len(patients)) / 12, fit.follow_up
+        end = max(end, time[np.maximum(patients, referents) > _VISIBLE][-1])
+        panel.fill_between(time, patients, referents, **_SHADE)
+        panel.plot(time, referents, color=_REFERENTS)
+        panel.plot(time[: seen + 1], patients[: seen + 1], color=_PATIENTS)
+        if fit.share_extrapolated > 0:
+            extrapolated = True
+            panel.plot(time[seen:], patients[seen:], color=_PATIENTS, linestyle="--")
+            panel.vlines(time[seen], 0, referents[seen], color=INK, linestyle=":", linewidth=0.9)
+        words = f"{row['loss']:.1f} years lost"
+        if "loss_low" in row:
+            level = 100 * result.settings["confidence"]
+            words += f"\n{level:g}% CI {row['loss_low']:.1f} to {row['loss_high']:.1f}"
+        _caption(panel, words + ("\ndiscounted" if result.settings["discount"] else ""))
+    axes[0].set_xlim(0, min(end, result.settings["horizon"] or end))
+    entries = [
+        (Line2D([], [], color=_REFERENTS), "referents"),
+        (Line2D([], [], color=_PATIENTS), "patients"),
+        *([(Line2D([], [], color=_PATIENTS, linestyle="--"), "extrapolated")] * extrapolated),
+        (Patch(**_SHADE), "loss of life expectancy"),
+    ]
+    legend(axes, entries)
+    return axes[0]
+
+
+def plot_backtest(result: Backtest, ax: Axes | None) -> Axes:
+    axes = _survival_panels(ax, titles(result._strata))
+    for panel, trial in zip(axes, result._trials, strict=False):
+        if trial is None:
+            _caption(panel, "No estimate: see the warning")
+            continue
+        time, seen = np.arange(len(trial.observed_curve)) / 12, trial.follow_up
+        panel.axvspan(time[seen], time[-1], color=GREY, alpha=0.2, linewidth=0)
+        panel.plot(time, trial.observed_curve, color=INK, linewidth=1.2)
+        panel.plot(time, trial.extrapolated_curve, color=_PATIENTS, linestyle="--")
+        _caption(panel, f"bias in area {trial.extrapolated / trial.observed - 1:+.1%}")
+    axes[0].set_xlim(0, result.settings["horizon"])
+    entries = [
+        (Line2D([], [], color=INK, linewidth=1.2), "full follow-up"),
+        (Line2D([], [], color=_PATIENTS, linestyle="--"), "from the cut data"),
+        (Patch(color=GREY, alpha=0.2), "extrapolated"),
+    ]
+    legend(axes, entries)
+    return axes[0]

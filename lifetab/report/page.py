@@ -1,0 +1,79 @@
+"""One self-contained HTML page."""
+
+import base64
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from lifetab_data import DATASETS
+
+from lifetab._version import __version__
+from lifetab.report.figures import image
+from lifetab.report.references import cited
+from lifetab.results.base import Result
+from lifetab.results.display import readable
+
+_MOST_ROWS = 2000
+_OPEN_ROWS = 40  # a longer table starts folded
+
+
+def render(title: str, sections: Mapping[str, Result]) -> str:
+    """A page with a section for each result, under its heading."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    return environment.get_template("page.html").render(
+        title=title,
+        version=__version__,
+        sections=[_section(heading, result) for heading, result in sections.items()],
+    )
+
+
+def _section(heading: str, result: Result) -> dict[str, Any]:
+    svg = image(result, "svg")
+    width = re.search(rb'width="([\d.]+)pt"', svg)
+    keys, methods = result.settings.get("by", ()), result.methods()
+    return {
+        "heading": heading,
+        "finding": result.finding(),
+        "plot": base64.b64encode(svg).decode(),
+        "plot_width": float(width[1]) if width else 500,
+        "tables": [_table(*item, keys) for item in result._tables().items()],
+        "warnings": result.warnings,
+        "notes": result.notes,
+        "methods": methods,
+        "settings": {k: _setting(v) for k, v in result.settings.items() if _setting(v)},
+        "references": cited(methods),
+        "sources": [
+            DATASETS[name] for name in DATASETS if name in map(str, result.settings.values())
+        ],
+    }
+
+
+def _setting(value: Any) -> str:
+    if value is None or value is False:
+        return ""
+    if isinstance(value, Mapping | pd.Series):
+        return "; ".join(f"{key} = {_setting(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_setting, value))
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _table(caption: str, frame: pd.DataFrame, keys: Sequence[str]) -> dict[str, Any]:
+    shown = readable(frame.head(_MOST_ROWS), len(keys))
+    return {
+        "caption": caption,
+        "columns": [name if name in keys else name.replace("_", " ") for name in shown.columns],
+        "numeric": [pd.api.types.is_numeric_dtype(frame[name]) for name in shown],
+        "rows": shown.to_numpy().tolist(),
+        "count": len(frame),
+        "folded": len(frame) > _OPEN_ROWS,
+    }

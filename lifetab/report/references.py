@@ -1,0 +1,29 @@
+"""The works that methods paragraphs cite."""
+
+# The words that cite a work -> the work.
+_WORKS = {
+    "Andreev and Kingkade": "Andreev EM, Kingkade WW (2015). Average age at death in infancy and "
+    "infant mortality level. Demographic Research 33:363-390.",
+    "Arriaga": "Arriaga EE (1984). Measuring and explaining the change in life expectancies. "
+    "Demography 21:83-96.",
+    "Beltrán-Sánchez, Preston": "Beltrán-Sánchez H, Preston SH, Canudas-Romo V (2008). An "
+    "integrated approach to cause-of-death analysis. Demographic Research 19:1323-1350.",
+    "Chiang": "Chiang CL (1984). The Life Table and Its Applications. Krieger.",
+    "Coale and Demeny": "Coale AJ, Demeny P, Vaughan B (1983). Regional Model Life Tables and "
+    "Stable Populations, 2nd edition. Academic Press.",
+    "Horiuchi": "Horiuchi S, Wilmoth JR, Pletcher SD (2008). A decomposition method based on a "
+    "model of continuous change. Demography 45:785-801.",
+    "Kitagawa": "Kitagawa EM (1955). Components of a difference between two rates. Journal of the "
+    "American Statistical Association 50:1168-1194.",
+    "Reed and Merrell": "Reed LJ, Merrell M (1939). A short method for constructing an abridged "
+    "life table. American Journal of Hygiene 30:33-62.",
+    "Silcocks": "Silcocks PBS, Jenner DA, Reza R (2001). Life expectancy as a summary of mortality "
+    "in a population. Journal of Epidemiology and Community Health 55:38-43.",
+    "Yang, Wang": "Yang SC, Wang JD, Wang SY (2021). Considering lead-time bias in evaluating the "
+    "effectiveness of lung cancer screening with real-world data. Scientific Reports 11:12180.",
+}
+
+
+def cited(methods: str) -> list[str]:
+    """The works that a paragraph names."""
+    return sorted(work for words, work in _WORKS.items() if words in methods)

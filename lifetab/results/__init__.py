@@ -1,0 +1,1 @@
+"""What the verbs return: labelled numbers, with their settings and notes."""

@@ -1,0 +1,66 @@
+"""The result of `backtest`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from lifetab.inputs.strata import Strata
+from lifetab.results.base import Result, findings
+from lifetab.results.loss import describe_tail
+from lifetab.survival.backtest import Trial
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Backtest(Result):
+    """Extrapolation from shortened follow-up, against what was then observed."""
+
+    title: ClassVar[str] = "Backtest of extrapolation"
+    _strata: Strata
+    _trials: tuple[Trial | None, ...]
+
+    def to_frame(self) -> pd.DataFrame:
+        """by..., observed, extrapolated (years to the horizon), relative_bias (a fraction)."""
+        observed, extrapolated = np.array(
+            [(t.observed, t.extrapolated) if t else (np.nan, np.nan) for t in self._trials]
+        ).T
+        columns = {"observed": observed, "extrapolated": extrapolated}
+        return self._strata.frame(columns | {"relative_bias": extrapolated / observed - 1})
+
+    @property
+    def _cut(self) -> str:
+        cut = self.settings["cut"]
+        return f"on {cut}" if isinstance(cut, str) else f"at {cut:g} years"
+
+    def finding(self) -> str:
+        clauses = (
+            ("an unknown amount" if np.isnan(bias) else f"{bias:+.1%}") + self._strata.clause(i)
+            for i, bias in enumerate(self.to_frame()["relative_bias"])
+        )
+        lead = (
+            f"From a cut {self._cut}, {self.settings['method'].name} extrapolation misses the "
+            f"years lived within {self.settings['horizon']:g} by"
+        )
+        return findings(lead, clauses, len(self._strata))
+
+    def methods(self) -> str:
+        who = (
+            "Patients diagnosed earlier"
+            if isinstance(self.settings["cut"], str)
+            else "All patients"
+        )
+        return (
+            f"{who} are censored {self._cut}. {describe_tail(self.settings['method'])} The area to "
+            f"{self.settings['horizon']:g} years is set against that under the same patients' "
+            "full Kaplan-Meier curve."
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The extrapolated curve over the observed one, with a panel for each stratum."""
+        from lifetab.report.loss_plot import plot_backtest
+
+        return plot_backtest(self, ax)

@@ -1,0 +1,285 @@
+"""The results of `decompose` and `kitagawa`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import FloatArray, limits
+from lifetab.decomposition.kitagawa import Parts
+from lifetab.inputs.ages import AgeGrid
+from lifetab.inputs.groupings import Grouping, merge_labels
+from lifetab.inputs.strata import Strata
+from lifetab.results.base import Result, findings
+from lifetab.results.life_table import describe_tables
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_METHODS = {
+    "horiuchi": "the line integral of Horiuchi, Wilmoth and Pletcher (2008), taken exactly",
+    "arriaga": "Arriaga's (1984) method",
+    "stepwise": "stepwise replacement, as the mean of both directions of Arriaga's (1984) method",
+    "beltran-sanchez": "the method of Beltrán-Sánchez, Preston and Canudas-Romo (2008), whose "
+    "residual is reported and not spread over the parts",
+}
+
+
+def _objects(values: Sequence[Any]) -> np.ndarray[Any, Any]:
+    return np.array(values, dtype=object)
+
+
+def sides_of(settings: Any) -> str:
+    """'from 1953 to 1983'."""
+    return f"from {settings['start']} to {settings['end']}"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Decomposition(Result):
+    """A change in life expectancy, in years, split by age, cause and group."""
+
+    title: ClassVar[str] = "Decomposition of life expectancy"
+    _strata: Strata
+    _grid: AgeGrid
+    _bands: AgeGrid | None  # of the cases
+    _causes: tuple[Any, ...]
+    _groups: tuple[Any, ...]
+    _parts: Parts  # with strata on the first axis
+    _draws: Parts | None  # with draws on the first axis and strata on the second
+
+    def _values(self, parts: Parts) -> FloatArray:
+        """The contributions in the order of `to_frame`; shape (..., rows of a stratum)."""
+        batch = parts.e_start.shape
+        mortality = np.swapaxes(parts.mortality, -1, -2).reshape(*batch, -1)
+        if self.settings["group"] is None:
+            return mortality
+        return np.concatenate([mortality, parts.composition.reshape(*batch, -1)], axis=-1)
+
+    def _with_limits(
+        self, name: str, value: FloatArray, draws: FloatArray | None
+    ) -> dict[str, Any]:
+        if draws is None:
+            return {name: value.flatten()}
+        low, high = limits(draws, self.settings["confidence"])
+        return {name: value.flatten(), f"{name}_low": low.ravel(), f"{name}_high": high.ravel()}
+
+    def to_frame(self) -> pd.DataFrame:
+        """by..., component, [group], age, cause, contribution [, _low, _high].
+
+        `age` is where the age group starts. Composition rows have no cause, and have an age only
+        if the cases do.
+        """
+        shape = len(self._groups), len(self._grid), len(self._causes)
+        group, age, cause = np.indices(shape).reshape(3, -1)
+        labels = pd.DataFrame({"component": "mortality", "age": self._grid.ages[age]})
+        labels["cause"] = _objects(self._causes)[cause]
+        if name := self.settings["group"]:
+            bands = np.array([np.nan]) if self._bands is None else self._bands.ages
+            shares = pd.DataFrame({"component": "composition", "age": np.tile(bands, shape[0])})
+            labels = pd.concat([labels, shares], ignore_index=True)
+            group = np.append(group, np.repeat(np.arange(shape[0]), len(bands)))
+            labels.insert(1, name, pd.Index(self._groups).take(group))
+        rows = np.tile(np.arange(len(labels)), len(self._strata))
+        columns = {str(name): labels[name].array.take(rows) for name in labels}
+        draws = None if self._draws is None else self._values(self._draws)
+        columns |= self._with_limits("contribution", self._values(self._parts), draws)
+        return self._strata.frame(columns, len(labels))
+
+    def summary(self) -> pd.DataFrame:
+        """by..., e_start, e_end, change, composition, mortality, residual.
+
+        With `confidence`, all but the residual have `_low` and `_high`.
+        """
+
+        def totals(parts: Parts) -> dict[str, FloatArray]:
+            return {
+                "e_start": parts.e_start,
+                "e_end": parts.e_end,
+                "change": parts.e_end - parts.e_start,
+                "composition": parts.composition.sum(axis=(-2, -1)),
+                "mortality": parts.mortality.sum(axis=(-3, -2, -1)),
+            }
+
+        estimate, draws = totals(self._parts), totals(self._draws) if self._draws else {}
+        columns: dict[str, Any] = {}
+        for name, value in estimate.items():
+            columns |= self._with_limits(name, value, draws.get(name))
+        return self._strata.frame(columns | {"residual": self._parts.residual})
+
+    def aggregate(
+        self,
+        ages: float | Sequence[Any] | str | None = None,
+        causes: Grouping | None = None,
+        groups: Grouping | None = None,
+    ) -> Self:
+        """Add contributions up. Each sum gets its own interval, from the same draws.
+
+        Parameters
+        ----------
+        ages
+            A width, the starts of the wider groups (`[0, 1, 15, 65]`), or "all".
+        causes, groups
+            `{"circulatory": ["cardiac", "cerebrovascular"]}`, `{"cardiac": "circulatory"}`,
+            or "all". Whatever is not mentioned stays as it is.
+        """
+        grid, bands, notes = self._grid, self._bands, self.notes
+        firsts, band_firsts = np.arange(len(grid)), np.arange(len(bands or [None]))
+        if ages is not None:
+            everything = isinstance(ages, str) and ages == "all"
+            firsts = firsts[:1] if everything else grid.coarsen(ages)
+            grid = AgeGrid(grid.start[firsts], grid.end)
+            if bands is not None:
+                inner = grid.start[(grid.start > bands.start[0]) & (grid.start < bands.end)]
+                if np.isin(inner, bands.start).all():
+                    band_firsts = np.append(0, np.searchsorted(bands.start, inner))
+                    bands = AgeGrid(bands.start[band_firsts], bands.end)
+                else:
+                    notes += ("Composition keeps the cases' age bands, which the new ones cut.",)
+        cause_names, add_causes = merge_labels(self._causes, causes or {}, "causes")
+        group_names, add_groups = merge_labels(self._groups, groups or {}, "groups")
+
+        def add(parts: Parts) -> Parts:
+            mortality = add_causes @ np.add.reduceat(parts.mortality, firsts, axis=-1)
+            return replace(
+                parts,
+                mortality=np.einsum("hg,...gca->...hca", add_groups, mortality),
+                composition=add_groups @ np.add.reduceat(parts.composition, band_firsts, axis=-1),
+            )
+
+        return replace(
+            self,
+            notes=notes,
+            _grid=grid,
+            _bands=bands,
+            _causes=cause_names,
+            _groups=group_names,
+            _parts=add(self._parts),
+            _draws=self._draws and add(self._draws),
+        )
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        group, start = self.settings["group"], self._grid.start
+        tables = {"Summary": self.summary()}
+        spare = [] if group else ["component"]
+        if group or len(self._causes) > 1:
+            totals = self.aggregate(ages="all").to_frame().drop(columns=["age", *spare])
+            tables[f"By {group} and cause" if group else "By cause"] = self._across(totals)
+        broad = np.isin(start, (1, 15, 45, 65, 80)) | (start == start[0]) | (len(start) <= 14)
+        wide = self.aggregate(ages=list(start[broad]), causes="all", groups="all")
+        ages = wide.to_frame().drop(columns=["cause", *spare, *([group] if group else [])])
+        shifts = [] if not group else wide._bands.labels if wide._bands else ["all"]
+        labels = (wide._grid.labels + shifts) * len(self._strata)
+        return tables | {"By age": self._across(ages.assign(age=labels))}
+
+    def _across(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A few strata side by side."""
+        strata = self._strata
+        if not 1 < len(strata) <= 6:
+            return frame
+        rows = len(frame) // len(strata)
+        values = [name for name in frame.columns if name.startswith("contribution")]
+        wide = frame.head(rows).drop(columns=[*strata.names, *values])
+        for i in range(len(strata)):
+            for name in values:
+                title = name.replace("contribution", strata.label(i))
+                wide[title] = frame[name].to_numpy()[i * rows : (i + 1) * rows]
+        return wide
+
+    def finding(self) -> str:
+        age, until = self.settings["age"], self.settings["until"]
+        what = f"at age {age:g}" if age else "at birth"
+        if until is not None:
+            what = f"between ages {age:g} and {until:g}"
+        parts = self._parts
+
+        def clause(i: int) -> str:
+            details = [f"{parts.e_start[i]:.2f} to {parts.e_end[i]:.2f}"]
+            if group := self.settings["group"]:
+                details.append(f"{parts.composition[i].sum():+.2f} from the shift in {group}")
+            elif len(self._causes) > 1:
+                years = parts.mortality[i].sum(axis=(0, 2))
+                top = np.argmax(np.abs(years))
+                details.append(f"{years[top]:+.2f} from {self._causes[top]}")
+            change = parts.e_end[i] - parts.e_start[i]
+            return f"{change:+.2f} years{self._strata.clause(i)} ({', with '.join(details)})"
+
+        lead = f"Life expectancy {what} changed {sides_of(self.settings)} by"
+        return findings(lead, map(clause, range(len(self._strata))), len(self._strata))
+
+    def methods(self) -> str:
+        settings = self.settings
+        text = f"The change is split by age and cause with {_METHODS[settings['method']]}."
+        if settings["group"]:
+            text += (
+                f" Life expectancy is the mean over {settings['group']}, weighted by cases; "
+                "Kitagawa's (1955) method separates composition from mortality."
+            )
+        if settings["confidence"]:
+            counts = "deaths (Poisson)" + (" and cases (multinomial)" if settings["group"] else "")
+            text += (
+                f" The {100 * settings['confidence']:g}% intervals are percentiles of "
+                f"{settings['draws']:,} redraws of the {counts}."
+            )
+        return f"{text} {describe_tables(settings)}"
+
+    def plot(self, ax: "Axes | None" = None, *, top: int = 7) -> "Axes":
+        """Stacked contributions by age for the `top` causes, with a panel for each stratum.
+
+        A grid of over 25 ages is drawn in five-year groups; `aggregate` first for others.
+        """
+        from lifetab.report.decomposition_plot import plot_decomposition
+
+        return plot_decomposition(self, ax, top)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RateDecomposition(Result):
+    """A change in a crude rate, split into composition and the groups' own rates."""
+
+    title: ClassVar[str] = "Kitagawa decomposition"
+    _strata: Strata
+    _groups: tuple[Any, ...]
+    _crude: FloatArray  # (2, strata)
+    _effects: FloatArray  # (strata, 2, groups): composition, then rate
+
+    def to_frame(self) -> pd.DataFrame:
+        """by..., component ("composition" or "rate"), group, contribution."""
+        _, component, group = np.indices(self._effects.shape).reshape(3, -1)
+        columns = {
+            "component": _objects(["composition", "rate"])[component],
+            self.settings["group"]: pd.Series(self._groups).array.take(group),
+            "contribution": self._effects.flatten(),
+        }
+        return self._strata.frame(columns, self._effects[0].size)
+
+    def summary(self) -> pd.DataFrame:
+        """by..., rate_start, rate_end, change, composition, rate."""
+        (start, end), (composition, rate) = self._crude.copy(), self._effects.sum(axis=2).T
+        columns = {"rate_start": start, "rate_end": end, "change": end - start}
+        return self._strata.frame(columns | {"composition": composition, "rate": rate})
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"Summary": self.summary(), "By group": self.to_frame()}
+
+    def finding(self) -> str:
+        clauses = (
+            f"{shares + rates:+.4g}{self._strata.clause(i)}: {shares:+.4g} from the shift in "
+            f"{self.settings['group']} and {rates:+.4g} from the rates"
+            for i, (shares, rates) in enumerate(self._effects.sum(axis=2))
+        )
+        lead = f"The crude rate changed {sides_of(self.settings)} by"
+        return findings(lead, clauses, len(self._strata))
+
+    def methods(self) -> str:
+        return (
+            "By Kitagawa's (1955) method, composition is each group's change in share times its "
+            "mean rate, and the rate component is its change in rate times its mean share."
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Both components by group, with a panel for each stratum."""
+        from lifetab.report.decomposition_plot import plot_rate_decomposition
+
+        return plot_rate_decomposition(self, ax)

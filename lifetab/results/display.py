@@ -1,0 +1,48 @@
+"""Frames rounded for reading."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_DECIMALS = {"mx": 6, "qx": 6, "contribution": 4, "residual": 4}
+_DECIMALS |= dict.fromkeys(("lx", "dx", "Lx", "Tx", "mean_age"), 1)
+_SHARES = ("proportion_lost", "share_extrapolated", "relative_bias")
+_AS_IS = ("age", "n", "time", "patients")
+
+
+def readable(frame: pd.DataFrame, keys: int = 0) -> pd.DataFrame:
+    """Text cells, with each `_low` and `_high` beside its estimate. The first `keys` stay exact."""
+    paired = [name for name in frame if f"{name}_low" in frame and f"{name}_high" in frame]
+    hidden = {f"{name}_{side}" for name in paired for side in ("low", "high")}
+    out = {}
+    for position, name in enumerate(frame.columns):
+        if name in hidden:
+            continue
+        column = frame[name]
+        if position < keys or name in _AS_IS or not pd.api.types.is_float_dtype(column):
+            out[name] = [_as_is(value) for value in column]
+            continue
+        style = _style(name, column.to_numpy())
+        out[name] = ["" if np.isnan(value) else format(value, style) for value in column]
+        if name in paired:
+            bounds = zip(out[name], frame[f"{name}_low"], frame[f"{name}_high"], strict=True)
+            out[name] = [
+                text if np.isnan(low) else f"{text} ({low:{style}} to {high:{style}})"
+                for text, low, high in bounds
+            ]
+    return pd.DataFrame(out, dtype=object)
+
+
+def _as_is(value: Any) -> str:
+    return "" if pd.isna(value) else f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _style(name: str, values: np.ndarray[Any, Any]) -> str:
+    if name in _SHARES:
+        return "z.1%"
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
+    decimals = _DECIMALS.get(name, 3)
+    if 1e-9 < largest <= 1:  # keep three digits of a column of small numbers
+        decimals = max(decimals, 2 - int(np.floor(np.log10(largest))))
+    return f"z.{6 if name in ('lx', 'dx', 'Lx', 'Tx') and largest < 200 else decimals}f"

@@ -1,0 +1,166 @@
+"""The result of `life_table`."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import FloatArray
+from lifetab._notes import listing, warn
+from lifetab.errors import InputError
+from lifetab.inputs.ages import AgeGrid
+from lifetab.inputs.strata import Strata
+from lifetab.results.base import Result, findings
+from lifetab.tables import kernel
+from lifetab.tables.causes import delete_cause
+from lifetab.tables.intervals import Intervals
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_RULES = {
+    "auto": "a(x) follows Andreev and Kingkade (2015) at age 0, Coale and Demeny (1983) at ages "
+    "1-4, the midpoint for single years, and Reed and Merrell (1939) for wider groups",
+    "constant": "the hazard is constant within each age group",
+    "midpoint": "deaths fall on average at the middle of each age group",
+    "own": "a(x) is as given in the data",
+}
+
+
+def describe_tables(settings: Any) -> str:
+    """How the life tables behind a result were built."""
+    if settings["until"] is not None:
+        end = f"Only years lived before age {settings['until']:g} count."
+    elif settings["open_years"] is not None:
+        end = f"The last age group is closed after {settings['open_years']:g} years."
+    else:
+        end = "The last age group is open, with L = l / m."
+    return f"In the life tables, {_RULES[settings['ax_rule']]}. {end}"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LifeTable(Result):
+    """One life table for each stratum, on one age grid."""
+
+    title: ClassVar[str] = "Life table"
+    _strata: Strata
+    _grid: AgeGrid
+    _n: FloatArray
+    _cells: Intervals
+    _variance: FloatArray | None
+    _all_causes: Intervals | None  # before any cause was deleted
+    _causes: tuple[Any, ...]
+    _shares: FloatArray | None  # of deaths: (strata, causes, ages)
+
+    def to_frame(self) -> pd.DataFrame:
+        """by..., age, n, mx, qx, ax, lx, dx, Lx, Tx, ex.
+
+        `confidence` adds ex_se, ex_low and ex_high; `without` adds years_gained.
+        """
+        cells, count = self._cells, len(self._strata)
+        lx = self.settings["radix"] * kernel.survivors(cells.px)
+        ex = np.ascontiguousarray(kernel.expectancy(cells))
+        columns = {"mx": cells.mx.copy(), "qx": cells.qx.copy(), "ax": cells.ax.copy(), "lx": lx}
+        columns |= {"dx": lx * cells.qx, "Lx": lx * cells.lived, "Tx": lx * ex, "ex": ex}
+        columns |= self._extras(ex)
+        ages = {"age": np.tile(self._grid.ages, count), "n": np.tile(self._n, count)}
+        flat = {name: values.ravel() for name, values in columns.items()}
+        return self._strata.frame(ages | flat, len(self._grid))
+
+    def _extras(self, ex: FloatArray) -> dict[str, FloatArray]:
+        extras = {}
+        if self._variance is not None:
+            se = np.sqrt(self._variance)
+            z = NormalDist().inv_cdf((1 + self.settings["confidence"]) / 2)
+            extras = {"ex_se": se, "ex_low": ex - z * se, "ex_high": ex + z * se}
+        if self._all_causes is not None:
+            extras["years_gained"] = ex - kernel.expectancy(self._all_causes)
+        return extras
+
+    def _index(self, age: float | None) -> int:
+        first = 0 if age is None else self._grid.index(age, "age")
+        if first == len(self._grid):
+            raise InputError(f"The table ends at age {age}. Choose a younger age.")
+        return first
+
+    def expectancy(
+        self, age: float | None = None, until: float | None = None
+    ) -> "float | pd.Series[float]":
+        """Years left at `age` (the first, by default); with `until`, those before that age.
+
+        A number where there is no `by`, and otherwise a Series indexed by the keys.
+        """
+        first = self._index(age)
+        stop = len(self._grid) if until is None else self._grid.index(until, "until")
+        if stop <= first:
+            raise InputError(f"until={until} is not past the starting age. Raise it.")
+        cells, ages = self._cells, slice(first, stop)
+        years = np.sum(kernel.survivors(cells.px[:, ages]) * cells.lived[:, ages], axis=1)
+        if not self._strata.names:
+            return float(years[0])
+        return self._strata.frame({"ex": years}).set_index(self._strata.names)["ex"]
+
+    def summary(self, age: float | None = None) -> pd.DataFrame:
+        """by..., age, ex with any extra columns of `to_frame`, and disparity (e-dagger)."""
+        first, ex = self._index(age), kernel.expectancy(self._cells)
+        columns = {
+            "ex": ex,
+            **self._extras(ex),
+            "disparity": kernel.disparity(self._cells, self._n),
+        }
+        ages = {"age": np.repeat(self._grid.ages[first], len(ex))}
+        return self._strata.frame(ages | {name: v[:, first] for name, v in columns.items()})
+
+    def by_cause(self, age: float | None = None) -> pd.DataFrame:
+        """by..., cause, probability (of dying of it), years_gained (were it deleted), at `age`."""
+        if self._shares is None:
+            raise InputError("The data have no causes. Add a 'cause' column.")
+        ages = slice(self._index(age), None)
+        cells = self._cells.at_ages(None, ages)
+        shares = self._shares[..., ages]
+        probability = np.sum(kernel.survivors(cells.px) * cells.qx * shares, axis=-1)
+        deleted = delete_cause(cells, self._n[ages], 1 - shares)
+        gained = kernel.first_expectancy(deleted) - kernel.first_expectancy(cells)
+        if endless := [self._causes[i] for i in np.flatnonzero(np.isinf(gained).any(axis=0))]:
+            warn(
+                f"Every death at the oldest ages is from {listing(endless)} in some table, so "
+                "the years gained are infinite. Merge the oldest ages, or use open_years=10."
+            )
+        causes = np.tile(np.array(self._causes, dtype=object), len(self._strata))
+        columns = {"probability": probability.ravel(), "years_gained": gained.ravel()}
+        return self._strata.frame({"cause": causes} | columns, len(self._causes))
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        causes = {} if len(self._causes) < 2 else {"By cause of death": self.by_cause()}
+        return {"Summary": self.summary(), **causes, "Life table": self.to_frame()}
+
+    def finding(self) -> str:
+        until, without = self.settings["until"], self.settings["without"]
+        start = self._grid.start[0]
+        lead = f"Life expectancy at {f'age {start:g}' if start else 'birth'}"
+        if until is not None:
+            lead = f"Life expectancy between ages {start:g} and {until:g}"
+        if without:
+            lead += f", without {listing(without)},"
+        ex = kernel.first_expectancy(self._cells)
+        clauses = (f"{years:.2f} years{self._strata.clause(i)}" for i, years in enumerate(ex))
+        return findings(f"{lead} is", clauses, len(ex))
+
+    def methods(self) -> str:
+        text = describe_tables(self.settings)
+        if self.settings["without"]:
+            text += " Causes are deleted by Chiang's (1984) proportional hazards."
+        if self._variance is not None:
+            text += (
+                f" The {100 * self.settings['confidence']:g}% limits use Chiang's (1984) variance, "
+                "with the term of Silcocks, Jenner and Reza (2001) for the last age group."
+            )
+        return text
+
+    def plot(self, ax: "Axes | None" = None, *, column: str = "lx") -> "Axes":
+        """One column of `to_frame` by age, with a line for each stratum."""
+        from lifetab.report.table_plot import plot_life_table
+
+        return plot_life_table(self, ax, column)

@@ -1,0 +1,199 @@
+"""The result of `loss_of_life_expectancy`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import FloatArray, IntArray, limits
+from lifetab.errors import InputError
+from lifetab.inputs.strata import Strata, stratify
+from lifetab.inputs.table import Table
+from lifetab.results.base import Result, findings
+from lifetab.survival.loss import StratumLoss
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TAILS = {
+    "rolling": "rolling spline extrapolation of relative survival (Yang, Wang and Wang 2021), "
+    "with lifetab's own window and knots",
+    "cure": "holding relative survival level",
+    "constant": "holding the late excess hazard constant",
+}
+
+
+def describe_tail(method: Any) -> str:
+    """How survival was carried past follow-up."""
+    how = _TAILS.get(method.name, f"the extrapolator {method.name!r}")
+    return f"Survival is Kaplan-Meier to the end of follow-up, and is then carried on by {how}."
+
+
+def measures(patients: FloatArray, referents: FloatArray) -> dict[str, FloatArray]:
+    """The four columns that follow from two life expectancies."""
+    return {
+        "life_expectancy": patients,
+        "referent_expectancy": referents,
+        "loss": referents - patients,
+        "proportion_lost": 1 - patients / referents,
+    }
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Loss(Result):
+    """Patients' and referents' life expectancy by stratum. A refused stratum's figures are NaN."""
+
+    title: ClassVar[str] = "Loss of life expectancy"
+    _strata: Strata
+    _patients: FloatArray
+    _mean_age: FloatArray
+    _fits: tuple[StratumLoss | None, ...]
+    _years: FloatArray  # (2, 1 + draws, strata): patients and referents; estimate, then draws
+
+    def _columns(self, values: Mapping[str, FloatArray]) -> dict[str, Any]:
+        columns = {}
+        for name, value in values.items():
+            columns[name] = value[0].copy()
+            if len(value) > 1:
+                low, high = limits(value[1:], self.settings["confidence"])
+                columns |= {f"{name}_low": low, f"{name}_high": high}
+        return columns
+
+    def to_frame(self) -> pd.DataFrame:
+        """by..., patients, mean_age, four measures, and share_extrapolated.
+
+        The measures are life_expectancy, referent_expectancy, loss and proportion_lost, each with
+        `_low` and `_high` unless `bootstrap=0`.
+        """
+        whole = np.all(self._patients % 1 == 0)
+        columns: dict[str, Any] = {"patients": self._patients.astype(np.int64 if whole else float)}
+        columns |= {"mean_age": self._mean_age.copy(), **self._columns(measures(*self._years))}
+        shares = [fit.share_extrapolated if fit else np.nan for fit in self._fits]
+        return self._strata.frame(columns | {"share_extrapolated": shares})
+
+    def draws(self) -> pd.DataFrame:
+        """by..., draw, and the four measures in each bootstrap draw."""
+        count = self._years.shape[1] - 1
+        columns = {name: v[1:].T.flatten() for name, v in measures(*self._years).items()}
+        return self._strata.frame(
+            {"draw": np.tile(np.arange(count), len(self._strata))} | columns, count
+        )
+
+    def curves(self) -> pd.DataFrame:
+        """by..., time (years, monthly), survival, referent_survival, extrapolated."""
+        horizon = self.settings["horizon"]
+        stop = None if horizon is None else math.ceil(12 * horizon) + 1
+        fits = [fit for fit in self._fits if fit]
+        months = [np.arange(len(fit.patient_curve[:stop])) for fit in fits]
+        beyond = [
+            (month > fit.follow_up) & (fit.share_extrapolated > 0)
+            for month, fit in zip(months, fits, strict=True)
+        ]
+        columns = {
+            "time": np.concatenate(months) / 12,
+            "survival": np.concatenate([fit.patient_curve[:stop] for fit in fits]),
+            "referent_survival": np.concatenate([fit.referent_curve[:stop] for fit in fits]),
+            "extrapolated": np.concatenate(beyond),
+        }
+        rows = [len(fit.patient_curve[:stop]) if fit else 0 for fit in self._fits]
+        return self._strata.frame(columns, np.array(rows))
+
+    def rivals(self) -> pd.DataFrame:
+        """by..., method, and the four measures under each of the core's extrapolators.
+
+        The bootstrap does not see their disagreement, so report it beside the estimate.
+        """
+        rivals = [fit.rivals if fit else {} for fit in self._fits]
+        years = np.array([pair for found in rivals for pair in found.values()]).reshape(-1, 2)
+        columns = {"method": [name for found in rivals for name in found], **measures(*years.T)}
+        return self._strata.frame(columns, np.array([len(found) for found in rivals]))
+
+    def contrast(self, reference: Any) -> pd.DataFrame:
+        """by..., and each measure minus the reference stratum's, with limits from the draws.
+
+        `reference` is a value of the only key, a tuple with one for each, or a mapping. A mapping
+        of some keys, such as `{"stage": "localised"}`, compares within each level of the others.
+        """
+        rows, bases = reference_rows(self._strata, reference)
+        changes = {k: v[:, rows] - v[:, bases] for k, v in measures(*self._years).items()}
+        return Strata(self._strata.keys.iloc[rows]).frame(self._columns(changes))
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        names = [*dict.fromkeys(name for fit in self._fits if fit for name in fit.rivals)]
+        pairs = [
+            [fit.rivals.get(name, (np.nan,) * 2) if fit else (np.nan,) * 2 for fit in self._fits]
+            for name in names
+        ]
+        rivals = {name: np.diff(pair).ravel() for name, pair in zip(names, pairs, strict=True)}
+        return {
+            "Summary": self.summary(),
+            "Years lost under each extrapolator, whose disagreement the bootstrap does not see": (
+                self._strata.frame(rivals)
+            ),
+        }
+
+    def finding(self) -> str:
+        frame = self.to_frame()
+
+        def clause(i: int) -> str:
+            row = frame.iloc[i]
+            if np.isnan(row["loss"]):
+                return f"no estimate{self._strata.clause(i)}"
+            interval = (
+                f" ({row['loss_low']:.2f} to {row['loss_high']:.2f})" if "loss_low" in row else ""
+            )
+            return f"{row['loss']:.2f} years{interval}{self._strata.clause(i)}"
+
+        horizon, discount = self.settings["horizon"], self.settings["discount"]
+        lead = "Patients lose" if horizon is None else f"Within {horizon:g} years, patients lose"
+        if discount:
+            lead += f", discounted at {100 * discount:g}% a year,"
+        return findings(lead, map(clause, range(len(frame))), len(frame))
+
+    def methods(self) -> str:
+        text = (
+            "Loss is the referents' life expectancy minus the patients'. The referents' survival "
+            "is the mean of the patients' own expected survival, by sex, age and calendar year "
+            f"(Ederer I). {describe_tail(self.settings['method'])}"
+        )
+        if draws := self.settings["bootstrap"]:
+            text += (
+                f" The {100 * self.settings['confidence']:g}% intervals are percentiles of "
+                f"{draws:,} bootstrap samples of each stratum."
+            )
+        return text
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Both curves with the loss shaded and the extrapolated part dashed; a panel a stratum."""
+        from lifetab.report.loss_plot import plot_loss
+
+        return plot_loss(self, ax)
+
+
+def reference_rows(strata: Strata, reference: Any) -> tuple[IntArray, IntArray]:
+    """The strata that are not references, and the reference of each."""
+    if len(strata) < 2:
+        raise InputError("A contrast needs two strata or more. Give by=.")
+    if not isinstance(reference, Mapping):
+        values = reference if isinstance(reference, tuple | list) else (reference,)
+        if len(values) != len(strata.names):
+            raise InputError(
+                f"reference needs one value for each of {strata.names}, or a mapping such as "
+                f"{{{strata.names[-1]!r}: {values[0]!r}}}."
+            )
+        reference = dict(zip(strata.names, values, strict=True))
+    table = Table(strata.keys, "the result")
+    named = table.keys(reference, "reference")
+    is_base = np.ones(len(strata), dtype=bool)
+    for name, value in zip(named, reference.values(), strict=True):
+        is_base &= table.matches(name, [value], "reference")
+    others, family = stratify(table, [name for name in strata.names if name not in named])
+    base = np.full(len(others), -1)
+    base[family[is_base]] = np.flatnonzero(is_base)
+    for orphan in np.flatnonzero(base < 0)[:1]:
+        raise InputError(f"No stratum is {dict(reference)}{others.clause(orphan)}. Choose another.")
+    rows = np.flatnonzero(~is_base)
+    return rows, base[family[rows]]

@@ -1,0 +1,1 @@
+"""Kernels that turn a cohort into survival curves and years lost. Time is the last axis."""

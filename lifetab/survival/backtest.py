@@ -1,0 +1,53 @@
+"""Extrapolate from shortened follow-up, and compare with what happened."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifetab._arrays import FloatArray
+from lifetab.errors import InputError
+from lifetab.survival.kaplan_meier import FollowUp
+from lifetab.survival.lifetime import Group
+from lifetab.survival.loss import StratumLoss
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Years lived to the horizon, and the monthly curves behind them."""
+
+    observed: float
+    extrapolated: float
+    observed_curve: FloatArray
+    extrapolated_curve: FloatArray
+    follow_up: int  # months that the extrapolation saw
+    at_risk: float  # at the horizon, in full follow-up; NaN if all have died
+
+
+def run_trial(
+    group: Group, cut: FloatArray, horizon: float, fit: Callable[[Group], StratumLoss]
+) -> Trial:
+    """Censor each patient at her `cut`, in years; one whose cut is not positive is left out."""
+    rows = np.flatnonzero(cut > 0)
+    if not len(rows):
+        raise InputError("nobody was diagnosed before the cut. Move the cut later.")
+    group = group.take(rows)
+    steps = FollowUp.of(group.time, group.dead).kaplan_meier(group.weight)
+    ended = steps.at(np.array(horizon)) == 0
+    if steps.times[-1] < horizon and not ended:
+        raise InputError(
+            f"follow-up ends at {steps.times[-1]:.2f} years, so there is nothing to compare with "
+            "at the horizon. Lower the horizon."
+        )
+    short = fit(group.censored(cut[rows]))
+    months = np.arange(math.ceil(12 * horizon) + 1)
+    curve = short.patient_curve[: len(months)]
+    return Trial(
+        observed=float(steps.area(horizon)),
+        extrapolated=float(short.patients[0]),
+        observed_curve=steps.at(months / 12),
+        extrapolated_curve=np.pad(curve, (0, len(months) - len(curve))),
+        follow_up=short.follow_up,
+        at_risk=math.nan if ended else float(steps.at_risk_at(np.array(horizon))),
+    )

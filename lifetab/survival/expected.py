@@ -1,0 +1,178 @@
+"""Expected survival: each patient ages along a Lexis diagonal through the population's rates.
+
+The rate changes at each birthday and each new year, so every year of follow-up has three
+stretches of constant hazard, and their lengths are the same every year.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lifetab._arrays import FloatArray, IntArray, chunks
+
+SPENT = 20.0  # a cumulative hazard that leaves two in a billion alive
+LONGEST = 2500  # years that a curve may run
+_CELLS_AT_ONCE = 250_000
+
+
+@dataclass(frozen=True, eq=False)
+class Lives:
+    """People's places in a table of rates, whose last year and age are carried forward."""
+
+    rates: FloatArray  # (keys, years, ages)
+    key: IntArray
+    year: FloatArray  # since the table's first
+    age: FloatArray  # above the table's first
+    scale: FloatArray  # of each person's rates
+
+    def __len__(self) -> int:
+        return len(self.key)
+
+    def take(self, rows: IntArray | slice) -> "Lives":
+        return replace(
+            self,
+            key=self.key[rows],
+            year=self.year[rows],
+            age=self.age[rows],
+            scale=self.scale[rows],
+        )
+
+    def distinct(self) -> tuple["Lives", IntArray]:
+        """The distinct profiles, youngest first, and each person's among them."""
+        order = np.lexsort((self.scale, self.key, self.year, self.age))
+        columns = np.stack([self.scale, self.key, self.year, self.age])[:, order]
+        new = np.append(True, np.any(columns[:, 1:] != columns[:, :-1], axis=0))
+        profile = np.empty(len(self), dtype=np.intp)
+        profile[order] = np.cumsum(new) - 1
+        return self.take(order[new]), profile
+
+    def cells(self, years: int) -> tuple[IntArray, IntArray]:
+        """Year and age of each stretch's cell; shape (3, people, years)."""
+        birthday_first = self.age % 1 > self.year % 1
+        passed = np.zeros((3, len(self), 1), dtype=np.intp)
+        passed[2] = 1
+        ages = passed.copy()
+        ages[1, :, 0], passed[1, :, 0] = birthday_first, ~birthday_first
+        elapsed = np.arange(years)
+        year = passed + self.year.astype(np.intp)[:, None] + elapsed
+        age = ages + self.age.astype(np.intp)[:, None] + elapsed
+        last_year, last_age = np.array(self.rates.shape[1:]) - 1
+        return np.minimum(year, last_year, out=year), np.minimum(age, last_age, out=age)
+
+    @cached_property
+    def edges(self) -> FloatArray:
+        """Where the stretches begin and end within a year of follow-up; shape (people, 4)."""
+        turns = np.sort(1 - np.stack([self.age % 1, self.year % 1], axis=1), axis=1)
+        return np.column_stack([np.zeros(len(self)), turns, np.ones(len(self))])
+
+    def yearly(self, years: int) -> FloatArray:
+        """Each stretch's rate, then the hazard accrued before that year; (people, years, 4)."""
+        year, age = self.cells(years)
+        _, year_count, age_count = self.rates.shape
+        flat = (self.key[:, None] * year_count + year) * age_count + age
+        lengths = np.diff(self.edges, axis=1).T[..., None]
+        rates = self.rates.ravel()[flat] * self.scale[:, None]
+        out = np.zeros((len(self), years, 4))
+        out[..., :3] = np.moveaxis(rates, 0, -1)
+        np.cumsum(np.sum(rates * lengths, axis=0)[:, :-1], axis=1, out=out[:, 1:, 3])
+        return out
+
+    def exposure(self, fractions: FloatArray) -> FloatArray:
+        """What multiplies `yearly` at fractions of a year; shape (people, 4, fractions)."""
+        edges = self.edges[..., None]
+        out = np.ones((len(self), 4, fractions.shape[-1]))
+        out[:, :3] = np.clip(fractions[..., None, :], edges[:, :3], edges[:, 1:]) - edges[:, :3]
+        return out
+
+    def years_to_live(self) -> FloatArray:
+        """By person, years that surely spend expected survival; infinite if the last rate is 0."""
+        _, year_count, age_count = self.rates.shape
+        last = self.rates[self.key, -1, -1] * self.scale
+        lowest = np.fmin.reduce(self.rates[:, :, -1], axis=1)[self.key] * self.scale
+        to_last_age = np.maximum(age_count - 1 - self.age, 0)
+        to_last_cell = np.maximum(to_last_age, year_count - 1 - self.year)
+        with np.errstate(divide="ignore"):
+            return np.fmin(to_last_age + SPENT / lowest, to_last_cell + SPENT / last)
+
+
+def cumulative_hazard(lives: Lives, times: FloatArray) -> FloatArray:
+    """At `times` in years, shape (times,) or (people, times); gives (people, times)."""
+    whole = np.maximum(np.ceil(times) - 1, 0).astype(np.intp)
+    yearly = lives.yearly(int(whole.max()) + 1)[np.arange(len(lives))[:, None], whole]
+    exposure = np.swapaxes(lives.exposure(times - whole), 1, 2)
+    return np.sum(yearly * exposure, axis=-1)
+
+
+def monthly_survival(
+    lives: Lives, years: int, least: int = 0
+) -> Iterator[tuple[slice, FloatArray]]:
+    """Chunks of people, and their survival at months 1, 2, ..., shape (chunk, months).
+
+    A chunk's curves stop after `years`, or once they are spent and `least` years have passed.
+    """
+    needed = np.clip(np.ceil(lives.years_to_live()), least, years).astype(np.intp)
+    fractions = np.arange(1, 13) / 12
+    for rows in chunks(len(lives), _CELLS_AT_ONCE // (12 * int(needed.max()))):
+        chunk = lives.take(rows)
+        yearly = chunk.yearly(int(needed[rows].max()))
+        alive = np.sum(np.any(yearly[..., 3] < SPENT, axis=0))
+        log_survival = yearly[:, : max(alive, least)] @ -chunk.exposure(fractions)
+        yield rows, np.exp(log_survival, out=log_survival).reshape(len(chunk), -1)
+
+
+def mean_monthly_survival(
+    lives: Lives, weights: FloatArray, covered: FloatArray, years: int, least: int
+) -> tuple[FloatArray, FloatArray]:
+    """Weighted means of people's curves at months 0, 1, ..., until they are spent.
+
+    Parameters
+    ----------
+    weights : ndarray, shape (batch, people)
+    covered : ndarray, shape (people,)
+        Years until each person leaves the table's own years or ages.
+
+    Returns
+    -------
+    curves : ndarray, shape (batch, months + 1)
+    carried : ndarray, shape (months + 1,)
+        The part of the first curve that is lived beyond the table.
+    """
+    total, carried = np.zeros((len(weights), 12 * years + 1)), np.zeros(12 * years + 1)
+    total[:, 0] = weights.sum(axis=1, dtype=float)
+    end = 0
+    for rows, survival in monthly_survival(lives, years, least):
+        months = np.arange(1, survival.shape[1] + 1)
+        total[:, 1 : len(months) + 1] += weights[:, rows].astype(float) @ survival
+        survival *= months > 12 * covered[rows, None]
+        carried[months] += weights[0, rows] @ survival
+        end = max(end, len(months) + 1)
+    return total[:, :end] / total[:, :1], carried[:end] / total[0, 0]
+
+
+def mean_survival(
+    lives: Lives, weights: FloatArray, stratum: IntArray, times: FloatArray
+) -> FloatArray:
+    """Ederer I: each stratum's mean expected survival at `times`; shape (strata, times)."""
+    total = np.zeros((stratum.max() + 1, len(times)))
+    for rows in chunks(len(lives), _CELLS_AT_ONCE // (4 * (len(times) + int(times.max())))):
+        survival = np.exp(-cumulative_hazard(lives.take(rows), times))
+        np.add.at(total, stratum[rows], weights[rows, None] * survival)
+    return total / np.bincount(stratum, weights)[:, None]
+
+
+def first_gap(lives: Lives, years: FloatArray) -> tuple[int, int, int] | None:
+    """The first person who needs a NaN rate within `years`, and that cell's year and age."""
+    if not np.isnan(lives.rates).any():
+        return None
+    span = int(min(np.ceil(years.max()), sum(lives.rates.shape[1:]))) + 1
+    for rows in chunks(len(lives), _CELLS_AT_ONCE // (3 * span)):
+        chunk = lives.take(rows)
+        begins = chunk.edges[:, None, :3] + np.arange(span)[:, None]
+        needed = (begins < years[rows, None, None]) & (np.diff(chunk.edges)[:, None] > 0)
+        lacking = needed & np.isnan(chunk.yearly(span)[..., :3])
+        for person, elapsed, stretch in np.argwhere(lacking)[:1]:
+            year, age = (index[stretch, person, elapsed] for index in chunk.cells(span))
+            return rows.start + int(person), int(year), int(age)
+    return None

@@ -1,0 +1,65 @@
+"""The Kaplan-Meier estimate, for a batch of weightings of one cohort."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifetab._arrays import BoolArray, FloatArray, IntArray, ratio
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """Right-continuous survival curves that share their step times."""
+
+    times: FloatArray  # (steps,), rising
+    at_risk: FloatArray  # (..., steps)
+    deaths: FloatArray  # (..., steps)
+    survival: FloatArray  # (..., steps + 1); it starts with the 1 before any step
+
+    def at(self, times: FloatArray) -> FloatArray:
+        return self.survival[..., np.searchsorted(self.times, times, side="right")]
+
+    def at_risk_at(self, times: FloatArray) -> FloatArray:
+        """Those followed for at least `times`."""
+        padded = np.concatenate([self.at_risk, np.zeros_like(self.at_risk[..., :1])], axis=-1)
+        return padded[..., np.searchsorted(self.times, times)]
+
+    def standard_error(self, times: FloatArray) -> FloatArray:
+        """Greenwood's."""
+        terms = ratio(self.deaths, self.at_risk * (self.at_risk - self.deaths))
+        total = np.concatenate([np.zeros_like(terms[..., :1]), np.cumsum(terms, axis=-1)], axis=-1)
+        passed = np.searchsorted(self.times, times, side="right")
+        return self.at(times) * np.sqrt(total[..., passed])
+
+    def area(self, until: float, force: float = 0.0) -> FloatArray:
+        """The exact area to `until`, discounted at `force` a year; shape (...)."""
+        edges = np.concatenate([[0], np.minimum(self.times, until), [until]])
+        if force:
+            edges = -np.expm1(-force * edges) / force
+        return np.sum(self.survival * np.diff(edges), axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class FollowUp:
+    """A cohort's exits, sorted once for any number of weightings."""
+
+    order: IntArray
+    firsts: IntArray  # in `order`, of each distinct time
+    times: FloatArray
+    dead: BoolArray  # in `order`
+
+    @classmethod
+    def of(cls, time: FloatArray, dead: BoolArray) -> "FollowUp":
+        order = np.argsort(time, kind="stable")
+        times, firsts = np.unique(time[order], return_index=True)
+        return cls(order, firsts, times, dead[order])
+
+    def kaplan_meier(self, weights: FloatArray) -> Steps:
+        """From `weights` of shape (..., people). At a tie, deaths come before censorings."""
+        weights = np.take(weights, self.order, axis=-1)
+        deaths = np.add.reduceat(weights * self.dead, self.firsts, axis=-1)
+        exits = np.add.reduceat(weights, self.firsts, axis=-1)
+        at_risk = np.cumsum(exits[..., ::-1], axis=-1)[..., ::-1]
+        survival = np.ones((*weights.shape[:-1], len(self.times) + 1))
+        np.cumprod(1 - ratio(deaths, at_risk), axis=-1, out=survival[..., 1:])
+        return Steps(self.times, at_risk, deaths, survival)

@@ -1,0 +1,55 @@
+"""The two simple rivals of rolling extrapolation."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from lifetab._arrays import FloatArray
+from lifetab.errors import InputError
+from lifetab.survival.curves import Curves
+
+
+@dataclass(frozen=True)
+class Cure:
+    """Those alive at the end of follow-up have no excess mortality from then on.
+
+    Attributes
+    ----------
+    min_at_risk : float
+        Follow-up ends at the last month with this many patients at risk.
+    """
+
+    name: ClassVar[str] = "cure"
+    min_at_risk: float = 10
+
+    def extrapolate(self, curves: Curves, rng: np.random.Generator | None) -> FloatArray:
+        return curves.extend(curves.relative[:, -1:])
+
+
+@dataclass(frozen=True)
+class Constant:
+    """The mean excess hazard of late follow-up persists for life, and is never negative.
+
+    Attributes
+    ----------
+    window : float
+        The share of follow-up, counted from its end, that the mean is taken over.
+    min_at_risk : float
+        Follow-up ends at the last month with this many patients at risk.
+    """
+
+    name: ClassVar[str] = "constant"
+    window: float = 1 / 3
+    min_at_risk: float = 10
+
+    def __post_init__(self) -> None:
+        if not 0 < self.window <= 1:
+            raise InputError(f"window={self.window} must be a share above 0 and at most 1.")
+
+    def extrapolate(self, curves: Curves, rng: np.random.Generator | None) -> FloatArray:
+        size = max(round(self.window * curves.follow_up), 1)
+        relative = curves.relative
+        monthly = np.maximum(np.log(relative[:, [-1 - size]] / relative[:, -1:]) / size, 0)
+        months = np.arange(1, curves.months_ahead + 1)
+        return curves.extend(relative[:, -1:] * np.exp(-monthly * months))

@@ -1,0 +1,1 @@
+"""Kernels that turn death rates into life tables. Age is always the last axis."""
