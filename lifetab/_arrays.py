@@ -12,7 +12,7 @@ BoolArray = NDArray[np.bool_]
 
 def ratio(top: FloatArray, bottom: FloatArray, empty: float = 0.0) -> FloatArray:
     """`top / bottom`, with `empty` where `bottom` is zero."""
-    out = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), empty)
+    out = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), empty, dtype=float)
     return np.divide(top, bottom, out=out, where=bottom != 0)
 
 

@@ -59,7 +59,8 @@ def regroup(
         `age` holds labels if it came as labels, and otherwise each group's start.
     """
     check_choice("missing", missing, ("error", "zero"))
-    check_positive(open_age=open_age, per=per)
+    check_positive(per=per)
+    check_positive(open_age=open_age, zero=True)
     notes = Notes()
     table = open_table(data, "the data", columns=columns, where=where)
     spent = {table.find(role) for role in ("age", "cause")}

@@ -49,7 +49,7 @@ def read_dates(table: Table, column: str, notes: Notes) -> Dates:
     parsed = pd.to_datetime(text.str[:10], format="%Y-%m-%d", errors="coerce")
     unread = ~text.str.fullmatch(_ISO) | parsed.isna() | ~parsed.dt.year.between(*_PLAUSIBLE)
     table.reject(unread.to_numpy()[codes], column, "is not a date", "Write it as 1977-09-07.")
-    year = as_floats(parsed.dt.year + (parsed.dt.dayofyear - 1) / DAYS_A_YEAR)
+    year = as_floats(parsed.dt.year + (parsed.dt.day_of_year - 1) / DAYS_A_YEAR)
     return Dates(year[codes], parsed.to_numpy().astype("datetime64[D]").astype(float)[codes])
 
 

@@ -1,0 +1,51 @@
+from pathlib import Path
+
+import matplotlib
+import matplotlib.pyplot as plt
+import pytest
+from click.testing import CliRunner
+
+import lifetab as lt
+from lifetab.cli import main
+
+matplotlib.use("Agg")
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The path of a reference file that may not ship; the test is skipped without it."""
+
+    def find(name):
+        if not (SHARED / name).exists():
+            pytest.skip(f"{name} is not redistributable, and ../shared does not have it")
+        return SHARED / name
+
+    return find
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Run the command in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*args):
+        words = [word for arg in args for word in (arg.split() if type(arg) is str else [arg])]
+        return CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
+
+    return run
+
+
+@pytest.fixture
+def register():
+    """Register plugins for one test."""
+    names = []
+    yield lambda *args: names.append(lt.plugins.register(*args))
+    for name in names:
+        lt.plugins.unregister(name)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")

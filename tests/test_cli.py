@@ -1,0 +1,150 @@
+import io
+import json
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from builders import COLON
+from pytest import approx
+
+import lifetab as lt
+
+COLON_ARGS = "colon_cohort --population colon_population_rates"
+DANISH_ARGS = "denmark_causes --compare year --start 1953 --end 1983"
+
+
+def exact(column):
+    try:
+        return column.map(float)
+    except ValueError:
+        return column
+
+
+def csv(run):
+    assert run.exit_code == 0, run.stderr
+    return pd.read_csv(io.StringIO(run.stdout), dtype=str).apply(exact)
+
+
+@pytest.mark.parametrize(
+    ("args", "call"),
+    [
+        (
+            "table denmark_causes --by year,sex --without cancer --confidence 0.9",
+            lambda: lt.life_table(
+                "denmark_causes", by=["year", "sex"], without="cancer", confidence=0.9
+            ).to_frame(),
+        ),
+        (
+            "table denmark_causes --where year=1983 --by sex --kannisto --show by-cause",
+            lambda: lt.life_table(
+                "denmark_causes", by="sex", where={"year": 1983}, kannisto=True
+            ).by_cause(),
+        ),
+        (
+            f"decompose {DANISH_ARGS} --by sex --ages 0,15,65 --causes heart=cardiac",
+            lambda: (
+                lt.decompose("denmark_causes", compare="year", start=1953, end=1983, by="sex")
+                .aggregate([0, 15, 65], {"heart": ["cardiac"]})
+                .to_frame()
+            ),
+        ),
+        (
+            "regroup denmark_causes --ages abridged --open-age 85 --causes all --years 15",
+            lambda: lt.regroup(
+                "denmark_causes", ages="abridged", open_age=85, causes="all", years=15
+            ),
+        ),
+        (
+            f"loss {COLON_ARGS} --by stage --seed 3 --discount 0.03 --method cure",
+            lambda: lt.loss_of_life_expectancy(
+                **COLON, by="stage", seed=3, discount=0.03, method="cure"
+            ).to_frame(),
+        ),
+        (
+            f"backtest {COLON_ARGS} --cut 1983-01-01 --horizon 16 --age-offset 0",
+            lambda: lt.backtest(**COLON, cut="1983-01-01", horizon=16, age_offset=0).to_frame(),
+        ),
+        ("datasets mgus_cohort", lambda: lt.datasets.load("mgus_cohort")),
+    ],
+    ids=lambda value: value.split()[0] if isinstance(value, str) else "",
+)
+def test_commands_print_what_their_verbs_return(cli, args, call):
+    found = csv(cli(args, "--format csv"))
+    pd.testing.assert_frame_equal(found, call(), check_exact=True, check_dtype=False)
+
+
+def test_json_is_strict_and_exact(cli):
+    Path("in.csv").write_text("age,rate\n0,0.1\n1,0.3\n")
+    rows = json.loads(cli("table in.csv --format json").stdout, parse_constant=pytest.fail)
+    assert rows[1]["n"] is None
+    assert rows[1]["ex"] == 1 / 0.3
+
+
+def test_warnings_go_to_standard_error(cli):
+    run = cli("loss", COLON_ARGS, "--bootstrap 0")
+    assert "carried forward" in run.stderr
+    assert "carried forward" not in run.stdout
+    assert "7.016" in run.stdout
+
+
+def test_bad_input_exits_with_2_and_writes_nothing(cli):
+    Path("in.csv").write_text("age,deaths,exposure\n0,1,100\n\n1,-2,100\n")
+    Path("old.csv").write_text("keep")
+    run = cli("table in.csv --output old.csv --output new.html")
+    assert run.exit_code == 2
+    assert run.stdout == ""
+    assert "in.csv, row 4, column 'deaths': -2 is negative" in run.stderr
+    assert Path("old.csv").read_text() == "keep"
+    assert sorted(path.name for path in Path().iterdir()) == ["in.csv", "old.csv"]
+
+
+def test_a_fix_is_also_spelt_as_an_option(cli):
+    assert "--by sex; --where sex=female" in cli("table denmark_causes --where year=1983").stderr
+
+
+@pytest.mark.parametrize(
+    ("target", "message"),
+    [("in.csv", "is an input"), ("a.doc", "End its name"), ("no/a.csv", "no folder")],
+)
+def test_bad_outputs_are_refused(cli, target, message):
+    Path("in.csv").write_text("age,rate\n0,0.1\n")
+    run = cli("table in.csv --output", target)
+    assert (run.exit_code, Path("in.csv").read_text()) == (2, "age,rate\n0,0.1\n")
+    assert message in run.stderr
+
+
+def test_each_suffix_gets_its_format(cli):
+    starts = {
+        "png": b"\x89PNG",
+        "pdf": b"%PDF",
+        "svg": b"<?xml",
+        "html": b"<!doctype",
+        "json": b"[{",
+    }
+    run = cli("decompose", DANISH_ARGS, "--where sex=male", *(f"-o out.{kind}" for kind in starts))
+    assert run.exit_code == 0
+    assert all(Path(f"out.{kind}").read_bytes().startswith(start) for kind, start in starts.items())
+
+
+def test_the_demo_prints_both_analyses_and_writes_one_page(cli):
+    run = cli("demo --output page.html")
+    women = float(re.search(r"([\d.]+) years for sex=female", run.stdout)[1])
+    assert women == approx(77.690152 - 73.163959, abs=0.015)
+    assert re.search(r"distant.*12\.409", run.stdout)
+    page = Path("page.html").read_text(encoding="utf-8")
+    assert page.count("data:image/svg+xml") == 2
+    assert "Statistics Denmark" in page
+    assert not re.search(r"(src|href)=\"(?!data:)|<script|url\(", page)
+    assert [path.name for path in Path().iterdir()] == ["page.html"]
+
+
+def test_datasets_are_listed_with_their_credit(cli):
+    listed = csv(cli("datasets --format csv")).set_index("name")
+    assert listed["terms"]["denmark_causes"] == "GPL-2"
+    assert all(len(lt.datasets.load(name)) for name in listed.index)
+
+
+def test_long_work_reports_progress(cli, monkeypatch):
+    monkeypatch.setattr("lifetab.cli.console._QUIET_SECONDS", 0)
+    assert "Estimating: 4 of 4" in cli("loss", COLON_ARGS, "--by stage --bootstrap 0").stderr

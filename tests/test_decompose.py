@@ -1,0 +1,236 @@
+import numpy as np
+import pandas as pd
+import pytest
+from builders import GRIDS, hostile, rates
+from numpy.testing import assert_allclose
+from pytest import approx
+
+import lifetab as lt
+
+METHODS = ["horiuchi", "arriaga", "stepwise", "beltran-sanchez"]
+DANISH = {"compare": "year", "start": 1953, "end": 1983, "where": {"sex": "female"}}
+SIDES = {"compare": "side", "start": "female", "end": "male"}
+
+
+def pair(ages, start, end, **columns):
+    first, last = (rates(ages, rate=mx, **columns) for mx in (start, end))
+    return pd.concat([first.assign(side="female"), last.assign(side="male")])
+
+
+@pytest.fixture
+def peer(shared):
+    path = shared("data/test-only/denmark_peer_input.csv")
+    return lambda method: lt.decompose(path, compare="year", start=1953, end=1988, method=method)
+
+
+def test_horiuchi_matches_demodecomp(peer, shared):
+    result = peer("horiuchi")
+    both = result.to_frame().merge(
+        pd.read_csv(shared("expected/denmark_by_age_cause_demodecomp.csv"))
+    )
+    assert len(both) == 91 * 15
+    assert_allclose(both["contribution"], both["horiuchi"], atol=1e-4, rtol=0)
+    assert abs(result.summary()["residual"][0]) < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("method", "column"),
+    [("arriaga", "arriaga"), ("stepwise", "stepwise"), ("stepwise", "arriaga_symmetric")],
+)
+def test_replacement_methods_match_ledecomp(peer, shared, method, column):
+    expected = pd.read_csv(shared("expected/denmark_by_age_ledecomp.csv"))[column]
+    found = peer(method).aggregate(causes="all").to_frame()["contribution"]
+    assert_allclose(found, expected, atol=1e-8, rtol=0)
+
+
+def test_horiuchi_matches_a_numerical_integral_on_an_abridged_grid():
+    ages, steps = [0, 1, 5, 30, 60], 400
+    start, end = np.array([[0.06, 0.03, 0.004, 0.01, 0.2], [0.03, 0.002, 0.005, 0.003, 0.08]])
+    # Life expectancy a half step to either side of each midpoint, one age at a time.
+    path = start + (np.arange(steps)[:, None] + 0.5) / steps * (end - start)
+    nudge = np.diag(end - start) / steps / 2
+    mx = np.stack([path[:, None] - nudge, path[:, None] + nudge])
+    many = rates(np.tile(ages, mx.size // 5), rate=mx.ravel(), k=np.arange(mx.size) // 5, sex="f")
+    below, above = lt.life_table(many, by="k").expectancy().to_numpy().reshape(2, steps, 5)
+    found = lt.decompose(pair(ages, start, end, sex="f"), **SIDES).to_frame()["contribution"]
+    assert_allclose(found, (above - below).sum(axis=0), atol=1e-5, rtol=0)
+
+
+def test_arriaga_is_replacement_from_the_oldest_age_down():
+    ages = [0, 1, 5, 60]
+    start, end = [0.15, 0.04, 0.004, 0.2], [0.03, 0.002, 0.005, 0.08]
+    e = [lt.life_table(rates(ages, rate=start[:i] + end[i:])).expectancy() for i in range(5)]
+    found = lt.decompose(pair(ages, start, end), **SIDES, method="arriaga").to_frame()
+    assert_allclose(found["contribution"], -np.diff(e), rtol=1e-12)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_causes_that_cancel_keep_their_own_effects(method):
+    # One open interval: e = 1 / m, so de/dm = -100 at m = 0.1, and each cause moves by 0.001.
+    data = pair([80, 80], [0.05, 0.05], [0.049, 0.051], cause=["a", "b"])
+    found = lt.decompose(data, **SIDES, method=method).to_frame()["contribution"]
+    assert_allclose(found, [0.1, -0.1], rtol=2e-4 if method == "beltran-sanchez" else 1e-12)
+
+
+@pytest.mark.parametrize("rule", ["auto", "constant", "midpoint"])
+@pytest.mark.parametrize("grid", GRIDS, ids=str)
+@pytest.mark.parametrize("by_sex", [False, True])
+def test_hostile_pairs_add_up_and_flip_sign(grid, rule, by_sex):
+    data = hostile(6, grid)
+    if by_sex:  # the two sides then have different infant rules
+        data["sex"] = data["side"]
+    options = {"compare": "side", "by": "area", "ax_rule": rule, "per": 1}
+    e = lt.life_table(data, by=["side", "area"], ax_rule=rule, per=1).expectancy()
+    for method in METHODS:
+        closed = {"open_years": 10} if method == "beltran-sanchez" else {}
+        there = lt.decompose(data, start="female", end="male", method=method, **options, **closed)
+        back = lt.decompose(data, start="male", end="female", method=method, **options, **closed)
+        parts = there.to_frame()
+        if method != "beltran-sanchez":
+            total = parts.groupby("area")["contribution"].sum()
+            assert_allclose(total, e["male"] - e["female"], atol=1e-9, rtol=0)
+        if method != "arriaga":
+            assert_allclose(
+                parts["contribution"], -back.to_frame()["contribution"], atol=1e-9, rtol=0
+            )
+
+
+def test_small_areas_add_up():
+    data = lt.regroup("denmark_causes", causes="all", where={"year": [1943, 1983], "sex": "male"})
+    areas = data.merge(pd.DataFrame({"area": range(150)}), how="cross")
+    areas["exposure"] /= 3000
+    deaths = np.random.default_rng(7).poisson(areas["deaths"] / 3000)
+    areas["deaths"] = np.maximum(deaths, areas["age"] == 90)
+    result = lt.decompose(areas, compare="year", start=1943, end=1983, by="area")
+    assert result.summary()["residual"].abs().max() < 1e-9
+
+
+def test_a_jump_in_the_rule_goes_to_the_age_that_crossed():
+    # Only age 81 moves, across m = 2 where the midpoint rule gives way.
+    data = pair([80, 81, 82], [0.1, 1.5, 0.5], [0.1, 2.5, 0.5])
+    result = lt.decompose(data, **SIDES, per=1)
+    assert_allclose(
+        result.to_frame()["contribution"], [0, result.summary()["change"][0], 0], atol=1e-13
+    )
+
+
+def test_own_ax_that_differs_leaves_a_reported_residual():
+    # The rates are the same, so all of the change comes from a(0).
+    data = pair([0, 1], [0.1, 0.02], [0.1, 0.02]).assign(ax=[0.1, np.nan, 0.4, np.nan])
+    result = lt.decompose(data, **SIDES)
+    e = [(1 + (1 - a * 0.1) * 50) / (1 + (1 - a) * 0.1) for a in (0.1, 0.4)]
+    assert result.summary()["residual"][0] == approx(e[1] - e[0])
+    assert any("own a(x) differs" in text for text in result.notes + result.warnings)
+
+
+@pytest.mark.parametrize("method", METHODS[:3])
+@pytest.mark.parametrize(("age", "until"), [(1, None), (15, 65), (None, 5), (65, None)])
+def test_age_limits_decompose_that_life_expectancy(method, age, until):
+    data = lt.regroup("denmark_causes", ages="abridged")
+    e = lt.life_table(data, by="year", where={"sex": "female"}).expectancy(age, until)
+    result = lt.decompose(data, **DANISH, method=method, age=age, until=until)
+    assert result.to_frame()["contribution"].sum() == approx(e[1983] - e[1953], abs=1e-11)
+
+
+def test_beltran_sanchez_on_an_open_interval_is_the_limit_of_fine_closed_ones():
+    ages = np.repeat(np.arange(0, 130, 0.05), 2)
+    causes = ["a", "b"] * (len(ages) // 2)
+    fine = pair(
+        ages, np.resize([0.2, 0.1], len(ages)), np.resize([0.05, 0.15], len(ages)), cause=causes
+    )
+    options = {**SIDES, "method": "beltran-sanchez", "ax_rule": "constant"}
+    limit = lt.decompose(fine, **options, until=120).aggregate(ages="all").to_frame()
+    whole = lt.decompose(fine.query("age == 0"), **options).to_frame()
+    assert_allclose(whole["contribution"], limit["contribution"], rtol=1e-4)
+
+
+def grouped():
+    # One open interval, so e = 1 / m: small 10 -> 20, large 4 -> 5; small's share 1/4 -> 3/4.
+    keys = {"year": [1, 1, 2, 2], "size": ["small", "large"] * 2}
+    data = rates(50, rate=[0.1, 0.25, 0.05, 0.2], **keys)
+    return data, pd.DataFrame({**keys, "cases": [100, 300, 600, 200]})
+
+
+def test_groups_split_into_composition_and_mortality():
+    data, cases = grouped()
+    result = lt.decompose(data, compare="year", start=1, end=2, group="size", cases=cases)
+    frame = result.to_frame()
+    assert frame.columns.tolist() == ["component", "size", "age", "cause", "contribution"]
+    assert frame["component"].tolist() == ["mortality"] * 2 + ["composition"] * 2
+    assert_allclose(frame["contribution"], [10 / 2, 1 / 2, 15 / 2, -4.5 / 2])
+    assert_allclose(result.summary().iloc[0], [5.5, 16.25, 10.75, 5.25, 5.5, 0], atol=1e-12)
+
+
+def test_seer_without_overdiagnosis_matches_a_separate_implementation(shared):
+    result = lt.decompose(
+        shared("data/test-only/seer_breast_fatality_rates.csv"),
+        cases=shared("data/test-only/seer_breast_cases.csv"),
+        **{"compare": "year", "start": 1975, "end": 2002, "group": "size", "missing": "zero"},
+        **{"method": "beltran-sanchez", "ax_rule": "constant", "open_years": 10},
+    )
+    parts = result.aggregate(ages="all", groups="all").to_frame()["contribution"]
+    assert_allclose(parts, [6.7760, 1.2501, 3.5502], atol=5e-5, rtol=0)
+    assert result.summary()["change"][0] == approx(11.5614, abs=5e-5)
+
+
+def test_intervals_of_sums_come_from_the_draws():
+    result = lt.decompose(
+        "denmark_causes", **DANISH, confidence=0.95, draws=2000, seed=1, method="stepwise"
+    )
+    total = result.aggregate(ages="all", causes="all").to_frame().iloc[0]
+    table = lt.life_table("denmark_causes", by="year", confidence=0.95, where={"sex": "female"})
+    se = table.summary().set_index("year")["ex_se"]
+    width = total["contribution_high"] - total["contribution_low"]
+    assert width == approx(2 * 1.96 * np.hypot(se[1953], se[1983]), rel=0.06)
+    assert total["contribution_low"] == approx(result.summary()["change_low"][0])
+
+
+def test_composition_intervals_follow_the_binomial():
+    data, cases = grouped()
+    data["exposure"] = 1e12  # no error from the deaths
+    options = {"group": "size", "cases": cases, "confidence": 0.95, "draws": 4000, "seed": 2}
+    row = lt.decompose(data, compare="year", start=1, end=2, **options).summary().iloc[0]
+    se = (15 - 4.5) * np.sqrt(3 / 16 / 400 + 3 / 16 / 800)
+    assert row["composition_high"] - row["composition_low"] == approx(2 * 1.96 * se, rel=0.05)
+
+
+def test_draws_without_deaths_in_the_open_interval_are_dropped_and_counted():
+    data = pair([70, 80], [0.05, 0.2], [0.05, 0.2]).assign(exposure=[1000, 10] * 2)
+    result = lt.decompose(data, **SIDES, confidence=0.9, draws=4000, seed=3)
+    (text,) = (text for text in result.warnings if "dropped" in text)
+    share = float(text.split(": ")[1].split("%")[0]) / 100
+    assert share == approx(1 - (1 - np.exp(-2)) ** 2, abs=0.02)
+    assert np.isfinite(result.to_frame()["contribution_low"]).all()
+
+
+def test_a_recorded_seed_repeats_the_intervals():
+    options = {**DANISH, "confidence": 0.9, "draws": 40}
+    first = lt.decompose("denmark_causes", **options)
+    again = lt.decompose("denmark_causes", **options, seed=first.settings["seed"])
+    pd.testing.assert_frame_equal(first.to_frame(), again.to_frame(), check_exact=True)
+
+
+def test_aggregating_causes_equals_regrouping_them():
+    groups = {"circulatory": ["cardiac", "cerebrovascular"]}
+    after = lt.decompose("denmark_causes", **DANISH).aggregate(ages=[0, 15, 65], causes=groups)
+    merged = lt.regroup(
+        "denmark_causes", causes={"cardiac": "circulatory", "cerebrovascular": "circulatory"}
+    )
+    before = lt.decompose(merged, **DANISH).aggregate(ages=["0-14", "15-64", "65+"])
+    pd.testing.assert_frame_equal(after.to_frame(), before.to_frame(), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"rate": [1, 5, 2, 3], "share": [0.5, 0.5, 0.2, 0.8]},
+        {"rate": [1, 5, 2, 3], "share": [50, 50, 20, 80]},
+        {"deaths": [10, 50, 8, 48], "exposure": [10, 10, 4, 16]},
+    ],
+)
+def test_kitagawa_on_plain_rates(columns):
+    # Composition: -0.3 * 1.5 and 0.3 * 4. Rates: 0.35 * 1 and 0.65 * -2.
+    data = pd.DataFrame({"year": [1, 1, 2, 2], "age": ["young", "old"] * 2, **columns})
+    result = lt.kitagawa(data, compare="year", start=1, end=2, group="age")
+    assert_allclose(result.to_frame()["contribution"], [-0.45, 1.2, 0.35, -1.3])
+    assert_allclose(result.summary().iloc[0], [3, 2.8, -0.2, 0.75, -0.95])

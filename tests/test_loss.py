@@ -1,0 +1,254 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pytest
+import simulated
+from builders import COLON, flat_population, patients
+from numpy.testing import assert_allclose
+from pytest import approx
+
+import lifetab as lt
+
+loss = lt.loss_of_life_expectancy
+
+# From a separate implementation: F, both life expectancies, loss; the area to 16 years, and the
+# percentage bias from cuts at 8 and 5 years.
+RECOMPUTED = {
+    "localised": (248, 11.403, 14.551, 3.148, 8.3971, -1.3, 0.8),
+    "regional": (231, 8.098, 15.854, 7.756, 5.9936, 1.3, 0.1),
+    "distant": (226, 1.945, 14.354, 12.409, 1.6788, 1.6, -8.0),
+    "unknown": (234, 7.107, 12.385, 5.278, 5.3683, -1.6, -9.9),
+    None: (249, 7.292, 14.308, 7.016, 5.4412, 0.0, -2.2),
+}
+YEARS = ["life_expectancy", "referent_expectancy", "loss"]
+
+
+def months_observed(result):
+    return int((~result.curves()["extrapolated"]).sum()) - 1
+
+
+@pytest.mark.parametrize("stage", RECOMPUTED)
+def test_colon_matches_a_separate_implementation(stage):
+    months, *years, area, from_8, from_5 = RECOMPUTED[stage]
+    where = stage and {"stage": stage}
+    result = loss(**COLON, where=where, bootstrap=0)
+    assert months_observed(result) == months
+    assert_allclose(result.to_frame()[YEARS].iloc[0], years, atol=0.02, rtol=0)
+    for cut, bias in ((8, from_8), (5, from_5)):
+        row = lt.backtest(**COLON, where=where, cut=cut, horizon=16).to_frame().iloc[0]
+        assert row["observed"] == approx(area, abs=5e-5)
+        assert 100 * row["relative_bias"] == approx(bias, abs=0.05)
+
+
+def test_mgus_matches_a_separate_implementation():
+    result = loss("mgus_cohort", population="us_population_rates", bootstrap=0)
+    assert months_observed(result) == 405
+    assert_allclose(result.to_frame()[YEARS].iloc[0], [15.416, 17.941, 2.524], atol=0.02, rtol=0)
+
+
+def test_rivals_part_by_up_to_17_points_from_five_years():
+    bias = [
+        lt.backtest(**COLON, by="stage", cut=5, horizon=16, method=method).to_frame()[
+            "relative_bias"
+        ]
+        for method in ("rolling", "cure", "constant")
+    ]
+    assert 100 * np.ptp(bias, axis=0).max() == approx(17, abs=0.5)
+
+
+def test_taking_ages_as_given_overstates_expected_life_by_three_tenths():
+    given, auto = (loss(**COLON, bootstrap=0, age_offset=x).to_frame() for x in (0, "auto"))
+    assert (given - auto)["referent_expectancy"][0] == approx(0.3, abs=0.05)
+
+
+@pytest.mark.parametrize("level", [0.6, 1.02])  # the logit, then the log
+def test_the_rolling_filter_equals_literal_refits(level):
+    months, ahead = np.arange(91), 300
+    noise = np.random.default_rng(1).normal(0, 0.004, 91)
+    relative = level * (0.8 + 0.2 * np.exp(-((months / 70) ** 2))) + noise
+    expected = np.exp(-0.003 * np.arange(91 + ahead))
+    curves = lt.Curves((relative * expected[:91])[None], expected[None], np.full(91, 100.0))
+
+    logit = relative[-60:].max() < 0.95
+    assert logit == (level < 1)
+    series = list(np.log(relative / (1 - relative)) if logit else np.log(relative))
+    for now in range(91, 91 + ahead):
+        t = np.arange(now - 60, now + 1.0)
+        a, b, c = np.quantile(t[:-1], [0.1, 0.5, 0.9])
+        cube = [np.maximum(t - knot, 0) ** 3 for knot in (a, b, c)]  # Harrell's form
+        design = np.column_stack(
+            [t**0, t, cube[0] - (cube[1] * (c - a) - cube[2] * (b - a)) / (c - b)]
+        )
+        series.append(design[-1] @ np.linalg.lstsq(design[:-1], series[-60:], rcond=None)[0])
+    literal = 1 / (1 + np.exp(-np.array(series[90:]))) if logit else np.exp(series[90:])
+
+    found = lt.Rolling().extrapolate(curves, None)[0, 90:] / expected[90:]
+    assert_allclose(found, np.minimum.accumulate(literal), rtol=1e-8)
+    assert found[-1] < 0.99 * found[0]
+
+
+def exponential(rate, follow_up=6, size=20_000):
+    """Deaths at the quantiles of an exponential, so there is no sampling noise."""
+    time = -np.log((np.arange(size) + 0.5) / size) / rate
+    return patients(np.minimum(time, follow_up), (time <= follow_up).astype(int))
+
+
+@pytest.mark.parametrize(
+    ("options", "patient", "referent"),
+    [
+        ({"method": "constant"}, 1 / 0.15, 1 / 0.05),
+        ({"method": "cure"}, (1 - np.exp(-0.9)) / 0.15 + np.exp(-0.9) / 0.05, 1 / 0.05),
+        ({"method": lt.Rolling(log_from=0)}, 1 / 0.15, 1 / 0.05),
+        (
+            {"method": "constant", "discount": 0.03},
+            1 / (0.15 + np.log(1.03)),
+            1 / (0.05 + np.log(1.03)),
+        ),
+        (
+            {"method": "constant", "horizon": 10.3},
+            -np.expm1(-1.545) / 0.15,
+            -np.expm1(-0.515) / 0.05,
+        ),
+        ({"horizon": 0.7}, -np.expm1(-0.105) / 0.15, -np.expm1(-0.035) / 0.05),
+    ],
+)
+def test_constant_hazards_have_closed_forms(options, patient, referent):
+    row = (
+        loss(exponential(0.15), population=flat_population(0.05), bootstrap=0, **options)
+        .to_frame()
+        .iloc[0]
+    )
+    assert row["life_expectancy"] == approx(patient, rel=3e-4)
+    assert row["referent_expectancy"] == approx(referent, rel=1e-5)
+    assert row["proportion_lost"] == approx(1 - patient / referent, abs=3e-4)
+
+
+def test_the_share_extrapolated_is_the_area_after_follow_up():
+    result = loss(
+        exponential(0.15), population=flat_population(0.05), method="constant", bootstrap=0
+    )
+    assert result.to_frame()["share_extrapolated"][0] == approx(np.exp(-0.9), abs=1e-3)
+
+
+def test_the_constant_excess_hazard_is_never_negative():
+    options = {"population": flat_population(0.05), "bootstrap": 0}
+    rivals = loss(exponential(0.02), **options).rivals().set_index("method")
+    assert rivals["life_expectancy"]["constant"] == rivals["life_expectancy"]["cure"]
+
+
+def test_nothing_is_extrapolated_once_all_have_died():
+    row = (
+        loss(patients([0.1, 0.3, 2.0]), population=flat_population(0.1), seed=1).to_frame().iloc[0]
+    )
+    assert row["life_expectancy"] == approx(0.8)
+    assert row["share_extrapolated"] == 0
+    assert row["life_expectancy_low"] >= 0.1 - 1e-12
+
+
+def test_a_stratum_with_too_little_follow_up_is_refused_by_name():
+    few = patients([1.0, 2, 3], dead=[1, 0, 0], stage="rare")
+    cohort = pd.concat([exponential(0.15, size=200).assign(stage="common"), few])
+    with pytest.warns(lt.LifetabWarning, match="stage=rare: too little follow-up"):
+        result = loss(cohort, population=flat_population(0.05), by="stage", seed=1)
+    assert result.to_frame()["loss"].isna().tolist() == [False, True]
+    assert set(result.curves()["stage"]) == {"common"}
+    with pytest.raises(lt.InputError, match="too little follow-up"):
+        loss(few, population=flat_population(0.05))
+
+
+def test_weights_equal_repeated_rows():
+    cohort = lt.datasets.load("mgus_cohort").assign(weight=lambda d: 1 + d.index % 4)
+    repeated = cohort.loc[cohort.index.repeat(cohort["weight"])].drop(columns="weight")
+    a, b = (
+        loss(c, population="us_population_rates", bootstrap=600, seed=1) for c in (cohort, repeated)
+    )
+    columns = ["patients", "mean_age", *YEARS]
+    assert_allclose(a.to_frame()[columns], b.to_frame()[columns], rtol=1e-12)
+    assert a.draws()["loss"].std() == approx(b.draws()["loss"].std(), rel=0.12)
+
+
+def test_copies_of_a_patient_stay_together_in_the_bootstrap():
+    cohort = lt.datasets.load("mgus_cohort").assign(id=lambda d: d.index)
+    copies = cohort.loc[cohort.index.repeat(4)].assign(weight=0.25)
+    a, b = (loss(c, population="us_population_rates", seed=1).draws() for c in (cohort, copies))
+    assert_allclose(a, b, rtol=1e-9)
+
+
+def test_the_same_seed_gives_the_same_numbers_on_two_workers():
+    options = {"population": "us_population_rates", "by": "sex", "bootstrap": 150, "seed": 4}
+    one, two = (loss("mgus_cohort", **options, n_jobs=n).draws() for n in (1, 2))
+    pd.testing.assert_frame_equal(one, two, check_exact=True)
+    assert one["loss"].nunique() == 300
+
+
+def test_contrasts_subtract_draw_by_draw():
+    result = loss(**COLON, by=["sex", "stage"], bootstrap=199, seed=1)
+    contrast = (
+        result.contrast({"stage": "localised"}).set_index(["sex", "stage"]).loc["male", "distant"]
+    )
+    years = result.to_frame().set_index(["sex", "stage"])["loss"]["male"]
+    draws = result.draws().query("sex == 'male'").pivot_table("loss", "draw", "stage")
+    ordered = np.sort(draws["distant"] - draws["localised"])
+    assert contrast["loss"] == approx(years["distant"] - years["localised"])
+    assert_allclose(contrast[["loss_low", "loss_high"]].astype(float), ordered[[4, 194]])
+    assert len(result.contrast(("male", "localised"))) == 7
+
+
+def test_a_calendar_cut_equals_a_registry_closed_on_that_date():
+    cohort = lt.datasets.load("colon_cohort").query("diagnosis_date < '1983-01-01'")
+    late = cohort["exit_date"] > "1983-01-01"
+    closed = cohort.assign(
+        exit_date=cohort["exit_date"].mask(late, "1983-01-01"),
+        status=cohort["status"].mask(late, "alive"),
+    )
+    row = lt.backtest(**COLON, cut="1983-01-01", horizon=16).to_frame().iloc[0]
+    options = {"population": COLON["population"], "horizon": 16, "bootstrap": 0}
+    assert row["extrapolated"] == approx(loss(closed, **options).to_frame()["life_expectancy"][0])
+    assert row["observed"] == approx(loss(cohort, **options).to_frame()["life_expectancy"][0])
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        *((kind, {"horizon": 15}) for kind in simulated.KINDS),
+        ("cure", {"method": "cure"}),
+        ("lasting excess", {"method": "constant"}),
+    ],
+)
+def test_simulated_truth_is_recovered_where_the_assumptions_hold(kind, options):
+    registry = simulated.typical(kind, follow_up=25)
+    cohort = registry.sample(10_000, np.random.default_rng(1))
+    result = loss(cohort, population=simulated.population(), seed=1, **options)
+    error = result.to_frame()[YEARS[:2]].iloc[0]
+    error -= np.array(registry.truth(options.get("horizon", np.inf)))
+    assert (error.abs() < 3 * result.draws()[YEARS[:2]].std()).all()
+
+
+def test_intervals_cover_the_truth_where_little_is_extrapolated():
+    registry, cohorts = simulated.typical("lasting excess", follow_up=30), 150
+    cohort = registry.sample(400 * cohorts, np.random.default_rng(2))
+    cohort["run"] = np.arange(len(cohort)) % cohorts
+    frame = loss(cohort, population=simulated.population(), by="run", seed=1).to_frame()
+    truth = registry.truth()[0]
+    covered = (frame["life_expectancy_low"] < truth) & (truth < frame["life_expectancy_high"])
+    assert covered.mean() == approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / cohorts))
+
+
+def test_an_extrapolator_from_a_hook_serves_as_the_method(register):
+    @dataclass(frozen=True)
+    class Doom:
+        name: str = "doom"
+
+        def extrapolate(self, curves, rng):
+            return curves.extend(0)
+
+    class Plugin:
+        @lt.hookimpl
+        def lifetab_extrapolators(self):
+            return [Doom()]
+
+    register(Plugin())
+    result = loss(exponential(0.15), population=flat_population(0.05), method="doom", bootstrap=0)
+    area = (1 - np.exp(-0.9)) / 0.15 + np.exp(-0.9) / 24  # and half of one more month
+    assert result.to_frame()["life_expectancy"][0] == approx(area, rel=1e-4)

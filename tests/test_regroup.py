@@ -1,0 +1,54 @@
+import pandas as pd
+import pytest
+from builders import rates
+from pytest import approx
+
+import lifetab as lt
+
+
+def test_pooling_causes_counts_exposure_once():
+    groups = {
+        "circulatory": ["cardiac", "cerebrovascular"],
+        "tumours": ["cancer", "benign tumours"],
+    }
+    data = lt.regroup("denmark_causes", causes=groups, where={"year": 1983, "sex": "female"})
+    assert data["cause"].nunique() == 13
+    assert lt.life_table(data).expectancy() == approx(77.69, abs=0.005)
+
+
+def test_ages_and_years_add_up_as_pandas_would():
+    data = lt.datasets.load("denmark_causes")
+    found = lt.regroup(data, ages=10, open_age=75, years=15)
+    keys = {"year": 1943 + (data["year"] - 1943) // 15 * 15}
+    keys["age"] = (data["age"] // 10 * 10).where(data["age"] < 75, 75)
+    expected = data.assign(**keys).groupby(["year", "sex", "age", "cause"]).sum().astype(float)
+    found = found.set_index(["year", "sex", "age", "cause"]).sort_index()
+    pd.testing.assert_frame_equal(found, expected, check_index_type=False)
+
+
+def test_a_closed_last_age_stays_closed():
+    data = rates(["82", "83", "84 years"], deaths=1, exposure=10)
+    merged = lt.regroup(data, ages=[82, 84])
+    assert merged["age"].tolist() == ["82-83", "84 years"]
+    with pytest.raises(lt.InputError, match="open_age cannot"):
+        lt.regroup(data, open_age=83)
+
+
+def test_tables_with_different_open_ages_get_one_grid():
+    ages = ["0-79", "80+", "0-79", "80-89", "90+"]
+    data = rates(ages, area=list("aabbb"), deaths=[1, 2, 3, 4, 5], exposure=100)
+    with pytest.raises(lt.InputError, match="one grid with regroup"):
+        lt.life_table(data, by="area")
+    assert lt.regroup(data, open_age=80)["deaths"].tolist() == [1, 2, 3, 9]
+
+
+def test_rates_alone_merge_over_causes_but_not_ages():
+    data = rates([0, 0, 5, 5], cause=list("abab"), rate=[0.1, 0.2, 0.3, 0.4])
+    assert lt.regroup(data, causes="all")["rate"].tolist() == approx([0.3, 0.7])
+    with pytest.raises(lt.InputError, match="without exposure"):
+        lt.regroup(data, open_age=0)
+
+
+def test_a_short_last_period_is_pointed_out():
+    with pytest.warns(lt.LifetabWarning, match="fewer years.*year=1983"):
+        lt.regroup("denmark_causes", years=10)
