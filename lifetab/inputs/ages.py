@@ -13,6 +13,7 @@ import pandas as pd
 from lifetab._arrays import FloatArray, IntArray
 from lifetab._notes import Notes, listing
 from lifetab.errors import InputError
+from lifetab.inputs.codes import factorize
 from lifetab.inputs.table import Table
 
 OLDEST = 130
@@ -135,7 +136,8 @@ class AgeGrid:
 def read_spans(table: Table) -> tuple[IntArray, FloatArray]:
     """Each row's label as a code, and each code's start and end, shape (labels, 2)."""
     column = table.require("age")
-    codes, labels = pd.factorize(table.frame[column])
+    values = table.frame[column]
+    codes, labels = factorize(values, sort=pd.api.types.is_numeric_dtype(values))
     spans = np.array([parse_age(label) or (np.nan, np.nan) for label in [*labels, None]])
     fix = "Write it as 40, 40-44 or 85+, and remove totals and rows of unknown age."
     table.reject(np.isnan(spans[:, 0])[codes], column, "is not an age", fix)

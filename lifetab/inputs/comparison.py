@@ -56,16 +56,14 @@ def read_comparison(
         raise InputError("by, compare and group share a column. Name each column once.")
     if pd.api.types.is_list_like(start) or pd.api.types.is_list_like(end):
         raise InputError("start and end each take one value. Pool years first with regroup.")
-    on_side = np.stack([table.matches(compare, start, "start"), table.matches(compare, end, "end")])
-    used = on_side[0] | on_side[1]
-    table, on_side = table.take(used), on_side[:, used]
+    table = table.take(table.matches(compare, start, "start") | table.matches(compare, end, "end"))
 
-    # The rest works on one example row of each table.
-    tables, codes = stratify(table, keys)
-    example = np.empty(len(tables), dtype=np.intp)
-    example[codes[::-1]] = np.arange(len(table))[::-1]
-    order = np.argsort(example)
-    firsts, on_side = table.take(example[order]), on_side[:, example[order]]
+    # The rest works on the first row of each table.
+    codes = stratify(table, keys)[1]
+    changes = np.flatnonzero(np.append(True, codes[1:] != codes[:-1]))
+    example = np.sort(changes[np.unique(codes[changes], return_index=True)[1]])
+    firsts, order = table.take(example), codes[example]
+    on_side = firsts.matches(compare, start, "start"), firsts.matches(compare, end, "end")
     strata, stratum = stratify(firsts, by)
     member, groups = np.zeros(len(firsts), dtype=np.intp), pd.Index([None])
     if group:

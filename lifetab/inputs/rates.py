@@ -89,6 +89,8 @@ class Rates:
                 "the mean of the rules for women and men. Write 'female' and 'male' to use theirs."
             )
         score = np.array([{"female": 1, "male": 0}.get(name, 0.5) for name in sex.categories])
+        if len(score) == 1 and sex.codes.min() == 0:
+            return np.full(len(self.strata), float(score[0]))
         score = np.append(score, 0.5)[sex.codes]
         share = np.bincount(self.stratum, score) / np.bincount(self.stratum)
         return np.where(share % 1 == 0, share, 0.5)
@@ -125,7 +127,10 @@ def read_rates(
             f"{table.name} would fill {np.prod(shape, dtype=float):,.0f} cells, over the limit of "
             f"{_MAX_CELLS:,}. Check that by names only keys, or run it in parts."
         )
-    cells = (stratum * shape[1] + cause) * shape[2] + interval
+    cells = stratum * shape[1]
+    cells += cause
+    cells *= shape[2]
+    cells += interval
     require_one_row(table, cells, "age and cause" if causes else "age", twins_fix)
 
     def spread(values: FloatArray) -> FloatArray:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from lifetab._arrays import IntArray
 from lifetab.errors import InputError
+from lifetab.inputs.codes import factorize, repeat_runs, run_starts
 from lifetab.inputs.columns import SYNONYMS, plain
 from lifetab.inputs.table import Table, as_typed
 
@@ -51,7 +52,7 @@ class Strata:
 
 def encode(table: Table, column: str, *, sort: bool = True) -> tuple[IntArray, "pd.Index[Any]"]:
     """A key column as codes and its distinct values, sorted or in order of appearance."""
-    codes, distinct = pd.factorize(table.frame[column], sort=sort)
+    codes, distinct = factorize(table.frame[column], sort=sort)
     fix = "Fill it in (say with 'unknown'), or remove the row."
     table.reject(codes < 0, column, "is no value for a key", fix)
     if not pd.api.types.is_numeric_dtype(distinct.dtype):
@@ -67,6 +68,10 @@ def encode(table: Table, column: str, *, sort: bool = True) -> tuple[IntArray, "
 
 def stratify(table: Table, by: Sequence[str]) -> tuple[Strata, IntArray]:
     """The strata, sorted by their keys, and each row's stratum."""
+    starts = run_starts([table.frame[column] for column in by])
+    if starts is not None:
+        strata, codes = stratify(table.take(starts), by)
+        return strata, repeat_runs(codes, starts, len(table))
     codes, count = np.zeros(len(table), dtype=np.intp), 1
     for column in by:
         part, distinct = encode(table, column)
@@ -90,9 +95,11 @@ def is_measure(table: Table, column: str) -> bool:
 
 def require_one_row(table: Table, cells: IntArray, what: str, fix: str = "") -> None:
     """Refuse two rows for one cell, naming the columns that tell them apart."""
-    counts = np.bincount(cells)
-    if counts.max() == 1:
+    filled = np.zeros(cells.max() + 1, dtype=bool)
+    filled[cells] = True
+    if np.count_nonzero(filled) == len(cells):
         return
+    counts = np.bincount(cells)
     rows = np.flatnonzero(cells == cells[np.argmax(counts[cells] > 1)])
     twins = table.frame.iloc[rows]
     apart = [

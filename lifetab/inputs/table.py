@@ -13,6 +13,7 @@ from lifetab_data import DATASETS
 from lifetab._arrays import BoolArray, IntArray
 from lifetab._notes import listing, plural, suggestion
 from lifetab.errors import InputError
+from lifetab.inputs.codes import factorize
 from lifetab.inputs.columns import SYNONYMS, candidates
 from lifetab.io.delimited import read_delimited
 
@@ -100,7 +101,7 @@ class Table:
 
     def matches(self, column: str, value: Any, argument: str) -> BoolArray:
         """The rows where `column` has `value`, or one of a list of values."""
-        codes, present = pd.factorize(self.frame[column])
+        codes, present = factorize(self.frame[column])
         chosen = np.zeros(len(present) + 1, dtype=bool)  # the spare is for blanks, coded -1
         for wanted in value if pd.api.types.is_list_like(value) else [value]:
             found = same_values(present, wanted)

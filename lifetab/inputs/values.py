@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lifetab._arrays import FloatArray
+from lifetab.inputs.codes import factorize
 from lifetab.inputs.table import Table, as_typed
 
 _BLANKS = ("", ".", "na", "nan", "n/a", "null")
@@ -57,9 +58,9 @@ def sexes(table: Table) -> "pd.Categorical[Any] | None":
             return None
         column, other = table.require(flag), "female" if flag == "male" else "male"
         words = {"1": flag, "true": flag, "0": other, "false": other}
-    codes, distinct = pd.factorize(table.frame[column])
+    codes, distinct = factorize(table.frame[column])
     typed = [as_typed(value) for value in distinct]
     if words is _SEXES and "0" in typed:
         words = {}
     merged, names = pd.factorize(np.array([words.get(word, word) for word in typed], dtype=object))
-    return pd.Categorical.from_codes(np.append(merged, -1)[codes], pd.Index(names))
+    return pd.Categorical.from_codes(np.append(merged, -1).astype(np.int32)[codes], pd.Index(names))

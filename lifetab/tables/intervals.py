@@ -53,10 +53,17 @@ def intervals(
     fallback = np.broadcast_to(fallback, mx.shape)
     exponential = (np.isnan(given) & np.isfinite(rule.n)) | fallback
 
+    # In place, since fresh arrays cost more than the arithmetic.
     ax = np.where(exponential, 0.0, given)
-    lived = n / (1 + (n - ax) * mx)
+    lived = n - ax
+    lived *= mx
+    lived += 1
+    np.reciprocal(lived, out=lived)
+    px = ax * mx
+    np.subtract(1, px, out=px)
+    px *= lived
+    lived *= n
     qx = mx * lived
-    px = (1 - ax * mx) * lived / n
     if exponential.any():
         width, h, k = _exponential_cells(mx, rule, exponential, fallback)
         hazard = h * (1 + k * h)

@@ -101,7 +101,7 @@ def given_ax(rule: Rule, m0: FloatArray, branch: FloatArray | None = None) -> Fl
     """
     if not rule.early:
         return rule.ax
-    ax = np.array(np.broadcast_to(rule.ax, (*m0.shape, len(rule.n))))
+    ax = np.broadcast_to(rule.ax, (*m0.shape, len(rule.n))).copy()
     for i in range(rule.early):
         intercept, slope = early_line(i, m0 if branch is None else branch, rule.female)
         ax[..., i] = np.where(np.isnan(ax[..., i]), intercept + slope * m0, ax[..., i])

@@ -1,0 +1,50 @@
+"""Columns as integer codes, quickly: tidy keys come in long runs, or are small whole numbers."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import IntArray
+
+_LONG = 2000  # rows from which the short cuts pay
+
+
+def run_starts(columns: "list[pd.Series[Any]]") -> IntArray | None:
+    """The rows where any column changes, if the columns mostly repeat the row before."""
+    if not columns or len(columns[0]) < _LONG:
+        return None
+    for rows in (slice(_LONG), slice(None)):  # try a sample first
+        changed = np.zeros(len(columns[0].iloc[rows]), dtype=bool)
+        changed[0] = True
+        for column in columns:
+            values = column.iloc[rows]
+            if values.dtype != object and isinstance(values.dtype, np.dtype):
+                changed[1:] |= values.to_numpy()[1:] != values.to_numpy()[:-1]
+            elif getattr(values.dtype, "storage", "") == "pyarrow":
+                unequal: Any = values.array[1:] != values.array[:-1]
+                plain = isinstance(unequal, np.ndarray)
+                changed[1:] |= unequal if plain else unequal.to_numpy(dtype=bool, na_value=True)
+            else:
+                return None
+        if changed.mean() > 1 / 8:
+            return None
+    return np.flatnonzero(changed)
+
+
+def repeat_runs(values: IntArray, starts: IntArray, rows: int) -> IntArray:
+    return np.repeat(values, np.diff(starts, append=rows))
+
+
+def factorize(column: "pd.Series[Any]", *, sort: bool = False) -> tuple[IntArray, "pd.Index[Any]"]:
+    """Codes, with -1 for a blank, and the distinct values: sorted, or in order of appearance."""
+    starts = run_starts([column])
+    if starts is not None:
+        codes, distinct = pd.factorize(column.iloc[starts], sort=sort)
+        return repeat_runs(codes, starts, len(column)), distinct
+    if sort and column.dtype == np.int64 and len(column) >= _LONG:
+        values = column.to_numpy()
+        if 0 <= values.min() <= values.max() < len(values):
+            present = np.bincount(values) > 0
+            return (np.cumsum(present) - 1)[values], pd.Index(np.flatnonzero(present))
+    return pd.factorize(column, sort=sort)
