@@ -2,7 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import islice
@@ -13,7 +14,9 @@ from lifetab.errors import LifetabWarning
 def warn(text: str) -> None:
     """Issue a `LifetabWarning` that points at the user's own line."""
     level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("lifetab."):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(
+        ("lifetab.", "contextlib")
+    ):
         level, frame = level + 1, frame.f_back
     warnings.warn(text, LifetabWarning, stacklevel=level)
 
@@ -35,6 +38,21 @@ class Notes:
         if text not in self.warnings:
             self.warnings.append(text)
             warn(text)
+
+
+@contextmanager
+def overheard(notes: Notes | None) -> Iterator[None]:
+    """Keep a plugin's own warnings in `notes`; with None, drop them as repeats."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", LifetabWarning)
+        yield
+    for warning in caught:
+        if not issubclass(warning.category, LifetabWarning):
+            warnings.warn_explicit(
+                warning.message, warning.category, warning.filename, warning.lineno
+            )
+        elif notes is not None:
+            notes.warn(str(warning.message))
 
 
 def listing(items: Iterable[object], count: int | None = None, sep: str = ", ") -> str:

@@ -1,13 +1,13 @@
 """The bundled data sets. Any table argument also takes one of their names."""
 
 import pandas as pd
-from lifetab_data import DATASETS
 
 from lifetab._notes import suggestion
 from lifetab.errors import InputError
 from lifetab.io.delimited import read_delimited
+from lifetab_data import DATASETS
 
-__all__ = ["catalogue", "load"]
+__all__ = ["catalogue", "default_population", "load"]
 
 
 def catalogue() -> pd.DataFrame:
@@ -20,3 +20,13 @@ def load(name: str) -> pd.DataFrame:
     if name not in DATASETS:
         raise InputError(f"No data set is named {name!r}. {suggestion(name, DATASETS)}")
     return read_delimited(DATASETS[name].path).reset_index(drop=True)
+
+
+def default_population() -> pd.DataFrame:
+    """What `simulate` uses if given no rates: the US's, with their first year repeated from 1800."""
+    rates = load("us_population_rates")
+    first = rates[rates["year"] == rates["year"].min()]
+    earlier = pd.DataFrame({"year": range(1800, first["year"].iloc[0])})
+    return pd.concat(
+        [earlier.merge(first.drop(columns="year"), how="cross"), rates], ignore_index=True
+    )

@@ -36,7 +36,7 @@ def csv(run):
             ).to_frame(),
         ),
         (
-            "table denmark_causes --where year=1983 --by sex --kannisto --show by-cause",
+            "table denmark_causes --where year=1983 --by sex --kannisto open --show by-cause",
             lambda: lt.life_table(
                 "denmark_causes", by="sex", where={"year": 1983}, kannisto=True
             ).by_cause(),

@@ -13,6 +13,7 @@ ROOT = Path(lt.__file__).parent
 BASE = ["_version", "errors", "_arrays", "_notes"]
 KERNELS = ["tables", "decomposition", "survival"]
 LAYERS = [*BASE, "io", "datasets", "inputs", *KERNELS, "plugins", "results", "api", "report", "cli"]
+LAYERS += ["plotting", "commands"]
 FILES = [
     path for path in sorted(ROOT.rglob("*.py")) if path.parent != ROOT or "__" not in path.name
 ]
@@ -41,7 +42,7 @@ def test_imports_point_only_up_the_flow(layer):
             package, _, rest = name.partition(".")
             if package == "lifetab" and rest:
                 target = rest.split(".")[0]
-                drawing = (layer, target) == ("results", "report") and name not in on_load
+                drawing = layer in ("results", "api") and target == "report" and name not in on_load
                 assert target in allowed or drawing, f"{path} imports {name}"
             assert not package.startswith("lifetab_") or package == "lifetab_data", path
             assert layer not in KERNELS or package != "pandas", path

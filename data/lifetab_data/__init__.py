@@ -53,5 +53,18 @@ DATASETS = {
             "R package survival 3.5-3, survexp.us",
             "LGPL-2 or later",
         ),
+        Dataset(
+            "yang_lung_losses",
+            "Life expectancy and its loss after lung cancer in Taiwan, by pathology and stage",
+            "article by Yang, Wang and Wang (Scientific Reports, 2021), table 2",
+            "published figures; cite the article",
+        ),
+        Dataset(
+            "nlst_stage_counts",
+            "Lung cancers by stage in both arms of the National Lung Screening Trial",
+            "trial's report (New England Journal of Medicine 2011;365:395), as tabulated in the "
+            "repository lukas-owens/Stage-Shift",
+            "published figures; cite the report",
+        ),
     )
 }

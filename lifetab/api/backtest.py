@@ -8,14 +8,13 @@ import numpy as np
 from lifetab._arrays import FloatArray
 from lifetab._notes import Notes, listing
 from lifetab.api.arguments import Columns, Keys, Where, check_positive, record
-from lifetab.api.loss import fitter, read_span, refusing, settle
 from lifetab.api.patients import AgeOffset, DeathValues, Patients, open_patients
 from lifetab.api.running import Progress, run_tasks
+from lifetab.api.strata_runs import fitter, read_method, read_span, refusing, settle
 from lifetab.errors import InputError
 from lifetab.inputs.dates import read_date
-from lifetab.inputs.table import TableLike
+from lifetab.inputs.table import TableLike, open_table
 from lifetab.plugins._protocols import Extrapolator
-from lifetab.plugins._registry import resolve
 from lifetab.results.backtest import Backtest
 from lifetab.survival.backtest import run_trial
 
@@ -46,22 +45,16 @@ def backtest(
 
     The other arguments are those of `loss_of_life_expectancy`.
     """
-    notes, extrapolator = Notes(), resolve(method, "extrapolator")
+    notes, extrapolator = Notes(), read_method(method)
     if horizon is None:
         raise InputError("A backtest needs a horizon within follow-up, such as horizon=16.")
     span = read_span(horizon)
+    table = open_table(cohort, "the cohort", columns=columns, where=where, shared=True)
     patients = open_patients(
-        cohort,
-        population,
-        notes,
-        by=by,
-        age_offset=age_offset,
-        death_values=death_values,
-        columns=columns,
-        where=where,
+        table, population, notes, by=by, age_offset=age_offset, death_values=death_values
     )
-    if isinstance(cut, datetime.date):
-        cut = cut.strftime("%Y-%m-%d")
+    if isinstance(cut, datetime.date | np.datetime64):
+        cut = str(np.datetime64(cut, "D"))
     cuts = _years_to_cut(cut, horizon, patients, notes)
     everyone, fit = patients.group(np.ceil(12 * horizon) / 12), fitter(extrapolator, span)
     tasks = [

@@ -1,6 +1,7 @@
 """`decompose`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -25,6 +26,10 @@ from lifetab.decomposition.redraw import redraw
 from lifetab.errors import InputError
 from lifetab.inputs.comparison import Comparison, read_cases, read_comparison
 from lifetab.inputs.table import TableLike, open_table
+from lifetab.plugins import _calls
+from lifetab.plugins._grouped import GroupedRates
+from lifetab.plugins._protocols import Adjustment
+from lifetab.plugins._registry import resolve
 from lifetab.results.decomposition import Decomposition
 
 _MAX_DRAWN_CELLS = 100_000_000
@@ -44,6 +49,7 @@ def decompose(
     group: str | None = None,
     cases: TableLike | None = None,
     method: str = "horiuchi",
+    adjust: str | Adjustment | None = None,
     age: float | None = None,
     until: float | None = None,
     ax_rule: str = "auto",
@@ -73,6 +79,8 @@ def decompose(
         then the mean over groups, and their changing shares get a part of the change.
     method
         "horiuchi", "arriaga", "stepwise" or "beltran-sanchez".
+    adjust
+        An adjustment of the rates and cases, by name or as an instance.
     age, until
         Decompose life expectancy at `age`, counting the years before `until`.
     confidence, draws, seed
@@ -84,8 +92,8 @@ def decompose(
     check_choice("method", method, METHODS)
     if (group is None) != (cases is None):
         raise InputError("group and cases go together: cases gives each group's share. Give both.")
-    notes = Notes()
-    table = open_table(data, "the data", columns=columns, where=where)
+    notes, adjustment = Notes(), None if adjust is None else resolve(adjust, "adjustment")
+    table = open_table(data, "the data", columns=columns, where=where, shared=cases is not None)
     comparison = read_comparison(table, compare, start, end, table.keys(by), group)
     if comparison.group in ("component", "age", "cause"):
         raise InputError(f"group={group!r} has the name of a result column. Rename it in the data.")
@@ -93,15 +101,31 @@ def decompose(
     mortality.cells(notes)
     case_table, bands, counts = None, None, np.ones((*comparison.cells.shape, 1))
     if cases is not None:
-        case_table = open_table(cases, "the cases", columns=columns, where=where, secondary=True)
+        case_table = table.beside(cases, "the cases", where)
         counts, bands = read_cases(case_table, comparison, notes)
     rule = mortality.rule
 
-    def split(strata: IntArray, mx: FloatArray, counts: FloatArray) -> Parts:
+    causes, grid = mortality.rates.causes or ("all",), mortality.rates.grid
+    given = GroupedRates(
+        mortality.mx[comparison.cells],
+        counts,
+        comparison.group,
+        comparison.groups,
+        causes,
+        np.append(grid.start, grid.end),
+        np.append(bands.start, bands.end) if bands else np.array([grid.start[0], grid.end]),
+    )
+
+    def split(
+        strata: IntArray, mx: FloatArray, counts: FloatArray, heard: Notes | None = None
+    ) -> Parts:
+        if adjustment is not None:
+            adjusted = _calls.adjust(adjustment, replace(given, rates=mx, cases=counts), heard)
+            mx, counts = adjusted.rates, adjusted.cases
         first, last = (rule.take(side[strata]) for side in comparison.cells)
         return nested(method, mx, counts / counts.sum(axis=(-2, -1), keepdims=True), (first, last))
 
-    parts = split(np.arange(len(comparison.strata)), mortality.mx[comparison.cells], counts)
+    parts = split(np.arange(len(comparison.strata)), given.rates, counts, notes)
     for stratum in np.flatnonzero(~np.isfinite(parts.mortality).all(axis=(1, 2, 3)))[:1]:
         raise InputError(
             f"At age {mortality.rates.grid.labels[-1]}{comparison.strata.clause(stratum)}, one "
@@ -127,7 +151,7 @@ def decompose(
         _strata=comparison.strata,
         _grid=mortality.rates.grid,
         _bands=bands,
-        _causes=mortality.rates.causes or ("all",),
+        _causes=causes,
         _groups=comparison.groups,
         _parts=parts,
         _draws=drawn,
@@ -137,6 +161,7 @@ def decompose(
             **comparison.settings,
             where=where,
             method=method,
+            adjust=adjustment,
             **mortality.settings,
             confidence=confidence,
             draws=draws if drawn else None,

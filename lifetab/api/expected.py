@@ -49,8 +49,8 @@ def expected_survival(
         by..., time, expected. What was assumed is in `attrs["notes"]`.
     """
     notes, times = Notes(), read_times(times)
-    table = open_table(cohort, "the cohort", columns=columns, where=where)
-    rates = open_table(population, "the population", columns=columns, secondary=True)
+    table = open_table(cohort, "the cohort", columns=columns, where=where, shared=True)
+    rates = table.beside(population, "the population")
     placed = place(table, read_ages(table), read_diagnosis(table, notes), rates, age_offset, notes)
     weight, longest = read_weights(table), times.max()
     strata, stratum = stratify(table, table.keys(by))
@@ -60,5 +60,5 @@ def expected_survival(
         placed.report_carried(float(share), "the time followed", notes)
     columns_out = {"time": np.tile(times, len(strata)), "expected": expected.ravel()}
     frame = strata.frame(columns_out, len(times))
-    frame.attrs["notes"] = (*notes.warnings, *notes.notes)
+    frame.attrs.update(notes=tuple(notes.notes), warnings=tuple(notes.warnings))
     return frame

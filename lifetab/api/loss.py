@@ -1,55 +1,76 @@
 """`loss_of_life_expectancy`."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 
-from lifetab._arrays import FloatArray, chunks, sum_by
-from lifetab._notes import Notes, listing
+from lifetab._arrays import FloatArray, chunks
+from lifetab._notes import Notes
 from lifetab.api.arguments import (
     Columns,
     Keys,
     Where,
+    check_choice,
     check_confidence,
     check_count,
     check_draws,
-    check_positive,
-    is_number,
     pick_seed,
     record,
 )
-from lifetab.api.patients import AgeOffset, DeathValues, Patients, open_patients
+from lifetab.api.patients import (
+    AgeOffset,
+    DeathValues,
+    open_patients,
+    place,
+    rows_by_stratum,
+)
 from lifetab.api.running import Progress, run_tasks
+from lifetab.api.strata_runs import (
+    Method,
+    fitter,
+    read_method,
+    read_span,
+    refusing,
+    remark_on,
+    settle,
+)
 from lifetab.errors import InputError
+from lifetab.inputs.referents import holds_whole_sets, only_patients, read_referents
+from lifetab.inputs.standard import Standard, Standardise, read_standard
 from lifetab.inputs.strata import Strata
-from lifetab.inputs.table import TableLike
+from lifetab.inputs.table import TableLike, open_table
 from lifetab.plugins import _builtin, _calls
 from lifetab.plugins._protocols import Extrapolator
-from lifetab.plugins._registry import resolve
 from lifetab.results.loss import Loss
-from lifetab.survival.lifetime import Span
-from lifetab.survival.loss import StratumLoss, stratum_loss
-from lifetab.survival.resampling import BLOCK, counts_people
-
-T = TypeVar("T")
+from lifetab.results.match import Match
+from lifetab.survival.backtest import Trial, run_trial
+from lifetab.survival.lifetime import Group, Span
+from lifetab.survival.loss import Stratum, StratumLoss
+from lifetab.survival.resampling import BLOCK
+from lifetab.survival.tails import Cure
 
 
 def loss_of_life_expectancy(
     cohort: TableLike,
     *,
     population: TableLike,
+    referents: TableLike | Match | None = None,
     by: Keys = None,
     method: str | Extrapolator = "rolling",
     age_offset: AgeOffset = "auto",
     horizon: float | None = None,
     discount: float = 0,
+    standardise: Standardise = None,
     confidence: float = 0.95,
     bootstrap: int = 100,
     seed: int | None = None,
     n_jobs: int = 1,
+    scheduler: str | None = None,
+    hazard_ratio: str | None = None,
+    orphans: str = "error",
     death_values: DeathValues = None,
     columns: Columns = None,
     where: Where = None,
@@ -64,20 +85,30 @@ def loss_of_life_expectancy(
         `days`, `months` or `years`), and `dead` or `status`. It may have `id`, `weight` and keys.
     population
         Death rates by `year`, `sex`, `age`, and any further keys that the cohort also has.
+    referents
+        Matched people, with the `case_id` of their patient; by default, referents come from
+        `population`. One table of whole sets may serve as both `cohort` and `referents`.
     by
         Key columns. A stratum with too little follow-up gets a warning and NaN.
     method
-        An extrapolator, by name or as an instance such as `Rolling(window=0.5)`.
+        An extrapolator, by name or as an instance such as `Rolling(window=0.5)`. Or
+        "flexible", for a default flexible model of each stratum with delta-method intervals.
     age_offset
         Years added to ages to look up rates; "auto" adds 0.5 if every age is whole.
     horizon
         Count only this many years from diagnosis.
     discount
         The yearly discount rate, such as 0.03.
+    standardise
+        Reweight each stratum to an age distribution: "icss", or `{"0-64": 0.4, "65+": 0.6}`.
     confidence, bootstrap, seed
         The level of intervals, the number of draws (0 for none) and their seed.
-    n_jobs
-        Worker processes. The numbers do not depend on it.
+    n_jobs, scheduler
+        Worker processes, or a Dask scheduler's address. The numbers do not depend on either.
+    hazard_ratio
+        A column that multiplies each patient's expected rates, as for comorbidity.
+    orphans
+        "error", or "drop" to leave out referents whose patient is missing.
     death_values
         Every value of `status` that means death; the others are then censored.
     columns, where
@@ -85,136 +116,163 @@ def loss_of_life_expectancy(
     progress
         Called with the steps done and their total.
     """
-    notes, extrapolator = Notes(), resolve(method, "extrapolator")
-    span = read_span(horizon, discount)
+    notes, chosen, span = Notes(), read_method(method), read_span(horizon, discount)
     check_confidence(confidence)
     check_count("bootstrap", bootstrap, 0)
-    if bootstrap:
-        check_draws("bootstrap", bootstrap, confidence, notes)
+    check_choice("orphans", orphans, ("error", "drop"))
+    draws = 0 if chosen == "flexible" else bootstrap
+    if draws:
+        check_draws("bootstrap", draws, confidence, notes)
         seed = pick_seed(seed)
+    table, matched = (
+        open_table(cohort, "the cohort", columns=columns, where=where, shared=True),
+        None,
+    )
+    if referents is not None:
+        if chosen == "flexible" or hazard_ratio is not None:
+            raise InputError(
+                "Matched referents go with neither method='flexible' nor hazard_ratio, which "
+                "both compare with life tables. Drop one."
+            )
+        source = referents.referents if isinstance(referents, Match) else referents
+        table, matched = (
+            only_patients(table, notes),
+            table.beside(source, "the referents", last=False),
+        )
+    elif holds_whole_sets(table):
+        notes.warn(
+            f"{table.name} seems to hold patients with their referents, and all are counted as "
+            "patients. Give it as referents too."
+        )
     patients = open_patients(
-        cohort,
+        table,
         population,
         notes,
         by=by,
         age_offset=age_offset,
         death_values=death_values,
-        columns=columns,
-        where=where,
+        hazard_ratio=hazard_ratio,
     )
-    everyone, strata = patients.group(np.ceil(12 * span.horizon) / 12), patients.strata
-    if bootstrap and patients.cohort.table.find("weight"):
-        frequencies = counts_people(everyone.weight, everyone.unit)
-        notes.add(
-            "Weights are whole numbers, so the bootstrap takes each row as that many patients."
-            if frequencies
-            else "The bootstrap redraws patients, and each row keeps its weight."
-        )
-
-    core = {rival.name: rival for rival in _builtin.lifetab_extrapolators()}
-    rivals = {name: partial(_calls.extrapolate, rival) for name, rival in core.items()}
-    fit = fitter(extrapolator, span)
-    blocks = list(chunks(bootstrap, BLOCK)) or [slice(0, 0)]
-    groups = [everyone.take(rows) for rows in patients.rows()]
-    tasks = [
-        partial(
-            refusing,
-            fit,
-            group,
-            draws=block.stop - block.start,
-            seed=np.random.SeedSequence(seed or 0, spawn_key=(stratum, number)),
-            rivals={} if number else rivals,
-        )
-        for stratum, group in enumerate(groups)
-        for number, block in enumerate(blocks)
+    years, rows = np.ceil(12 * span.horizon) / 12, patients.rows()
+    everyone, standard = patients.group(years), read_standard(standardise, patients.cohort, notes)
+    strata = [
+        Stratum(everyone.take(own), standard=standard and (standard.band[own], standard.shares))
+        for own in rows
     ]
-    done = list(run_tasks(tasks, n_jobs=n_jobs, progress=progress))
-    fits = settle(done[:: len(blocks)], strata, notes)
-    years = np.full((2, 1 + bootstrap, len(strata)), np.nan)
-    for index, part in enumerate(done):
-        stratum, block = index // len(blocks), blocks[index % len(blocks)]
-        if isinstance(part, StratumLoss):
-            both = np.stack([part.patients, part.referents])
-            years[:, 1 + block.start : 1 + block.stop, stratum] = both[:, 1:]
-            if not block.start:
-                years[:, 0, stratum] = both[:, 0]
+    if matched is not None:
+        people = read_referents(matched, patients.cohort, orphans, death_values, notes)
+        drawn = people.cohort
+        placed = place(drawn.table, drawn.age, drawn.diagnosed, patients.rates, age_offset, notes)
+        group = Group(
+            drawn.time,
+            drawn.dead,
+            np.ones(len(drawn.time)),
+            None,
+            placed.followed(years),
+            placed.covered,
+        )
+        sets = rows_by_stratum(patients.stratum[people.patient], len(rows))
+        strata = [
+            replace(
+                stratum,
+                referents=group.take(theirs),
+                owner=np.searchsorted(ours, people.patient[theirs]),
+            )
+            for stratum, ours, theirs in zip(strata, rows, sets, strict=True)
+        ]
 
-    weight = sum_by(patients.stratum, everyone.weight)
-    _remark(fits, weight, patients, notes)
+    blocks = list(chunks(draws, BLOCK)) or [slice(0, 0)]
+    tasks = [
+        partial(refusing, _estimate, chosen, span, stratum, standard, block, seed, index)
+        for index, stratum in enumerate(strata)
+        for block in blocks
+    ]
+    done = list(run_tasks(tasks, n_jobs=n_jobs, scheduler=scheduler, progress=progress))
+    fits = settle(done[:: len(blocks)], patients.strata, notes)
+    remark_on(fits, patients, notes)
+    figures = _side_by_side(fits) if chosen == "flexible" else _in_blocks(done, blocks, len(fits))
     return Loss(
-        _strata=strata,
-        _patients=weight,
-        _mean_age=sum_by(patients.stratum, everyone.weight * patients.cohort.age) / weight,
+        **patients.census(),
         _fits=fits,
-        _years=years,
+        _years=figures if bootstrap else figures[:, :1],
+        _backtest=partial(_halfway, strata, fits, chosen, patients.strata),
         **record(
             notes,
-            patients.tables,
-            by=strata.names,
+            patients.tables | {"referents": matched},
+            by=patients.strata.names,
             where=where,
-            method=extrapolator,
+            method=chosen,
             age_offset=patients.placed.age_offset,
             horizon=horizon,
             discount=discount,
             confidence=confidence,
-            bootstrap=bootstrap,
+            bootstrap=draws,
             seed=seed,
         ),
     )
 
 
-def read_span(horizon: float | None, discount: float = 0) -> Span:
-    check_positive(horizon=horizon)
-    if horizon is not None and horizon > 150:
-        raise InputError(f"horizon={horizon:g} is too long to be in years. Convert it.")
-    if not (is_number(discount) and 0 <= discount < 1):
-        raise InputError(f"discount={discount!r} must be a yearly share, such as 0.03 for 3%.")
-    return Span(horizon or math.inf, math.log1p(discount))
+def _estimate(
+    method: Method,
+    span: Span,
+    stratum: Stratum,
+    standard: Standard | None,
+    block: slice,
+    seed: int | None,
+    index: int,
+) -> StratumLoss:
+    """One stratum's estimate and one block of its draws; with the first block, the rivals too."""
+    if standard is not None and stratum.standard is not None:
+        standard.require_all(stratum.standard[0])
+    fit, rivals = fitter(method, span), {}
+    if not block.start:
+        rivals = {r.name: partial(_calls.extrapolate, r) for r in _builtin.lifetab_extrapolators()}
+    if method == "flexible":
+        loss = fit(stratum)
+        return replace(loss, rivals=fitter(Cure(), span)(stratum, rivals=rivals).rivals)
+    stream = np.random.SeedSequence(seed or 0, spawn_key=(index, block.start))
+    return fit(stratum, draws=block.stop - block.start, seed=stream, rivals=rivals)
 
 
-def fitter(extrapolator: Extrapolator, span: Span) -> Callable[..., StratumLoss]:
-    """`stratum_loss` under an extrapolator."""
-    min_at_risk = getattr(extrapolator, "min_at_risk", 10)
-    check_positive(min_at_risk=min_at_risk)
-    extrapolate = partial(_calls.extrapolate, extrapolator)
-    return partial(stratum_loss, extrapolate=extrapolate, span=span, min_at_risk=min_at_risk)
+def _in_blocks(done: Sequence[StratumLoss | str], blocks: list[slice], count: int) -> FloatArray:
+    figures = np.full((3, 1 + blocks[-1].stop, count), np.nan)
+    for index, part in enumerate(done):
+        if isinstance(part, StratumLoss):
+            stratum, block = index // len(blocks), blocks[index % len(blocks)]
+            figures[:, 1 + block.start : 1 + block.stop, stratum] = part.figures[:, 1:]
+            if not block.start:
+                figures[:, 0, stratum] = part.figures[:, 0]
+    return figures
 
 
-def refusing(task: Callable[..., T], *args: object, **options: object) -> T | str:
-    """The task's result, or its reason for refusing a stratum."""
-    try:
-        return task(*args, **options)
-    except InputError as error:
-        return str(error)
+def _side_by_side(fits: Sequence[StratumLoss | None]) -> FloatArray:
+    """Separate models have independent errors, so each gets loadings of its own."""
+    figures = np.zeros((3, 1 + len(fits), len(fits)))
+    for i, fit in enumerate(fits):
+        if fit is None:
+            figures[..., i] = np.nan
+        else:
+            own = fit.figures
+            figures[:, 0, i] = own[:, 0]
+            figures[:, 1 + i, i] = np.linalg.norm(own[:, 1:], axis=1) * [1, 0, -1]
+    return figures
 
 
-def settle(outcomes: Sequence[T | str], strata: Strata, notes: Notes) -> tuple[T | None, ...]:
-    """Warn of each refused stratum by name; refuse the run only if none is left."""
-    refusals = [
-        f"No estimate{strata.clause(i)}: {outcome}"
-        for i, outcome in enumerate(outcomes)
-        if isinstance(outcome, str)
-    ]
-    if len(refusals) == len(outcomes):
-        raise InputError(" ".join(refusals[:3]))
-    for refusal in refusals:
-        notes.warn(refusal)
-    return tuple(None if isinstance(outcome, str) else outcome for outcome in outcomes)
-
-
-def _remark(
-    fits: Sequence[StratumLoss | None], weight: FloatArray, patients: Patients, notes: Notes
-) -> None:
-    given = {i: fit for i, fit in enumerate(fits) if fit}
-    years = [weight[i] * fit.referents[0] for i, fit in given.items()]
-    carried = np.average([fit.share_carried for fit in given.values()], weights=years)
-    patients.placed.report_carried(float(carried), "expected life", notes)
-    if heavy := [
-        f"{fit.share_extrapolated:.0%}{patients.strata.clause(i)}"
-        for i, fit in given.items()
-        if fit.share_extrapolated > 0.5
-    ]:
-        notes.warn(
-            f"Most of life expectancy is extrapolated ({listing(heavy, sep='; ')}). Compare the "
-            "rival extrapolators: the interval does not cover their disagreement."
-        )
+def _halfway(
+    strata: Sequence[Stratum], fits: Sequence[StratumLoss | None], method: Method, keys: Strata
+) -> pd.DataFrame | None:
+    """A backtest of each stratum, from half of its follow-up to all of it."""
+    rows = np.full((len(fits), 4), np.nan)
+    for i, (stratum, fit) in enumerate(zip(strata, fits, strict=True)):
+        if fit is not None and fit.share_extrapolated > 0:
+            horizon, cut = fit.follow_up / 12, fit.follow_up // 2 / 12
+            cuts = np.full(len(stratum.patients.time), cut)
+            trial = refusing(
+                run_trial, stratum.patients, cuts, horizon, fitter(method, Span(horizon))
+            )
+            if isinstance(trial, Trial):
+                rows[i] = cut, horizon, trial.observed, trial.extrapolated
+    if np.isnan(rows).all():
+        return None
+    columns = dict(zip(("cut", "horizon", "observed", "extrapolated"), rows.T, strict=True))
+    return keys.frame(columns | {"relative_bias": rows[:, 3] / rows[:, 2] - 1})

@@ -117,7 +117,7 @@ def require_open_deaths(rates: Rates, last: FloatArray, what: str = "deaths") ->
         raise InputError(
             f"No {what} at age {rates.grid.labels[-1]}{rates.strata.clause(empty[0])}{others}, so "
             "life expectancy is infinite. Merge the oldest ages with regroup, close the interval "
-            "with open_years=10, or model old ages with life_table's kannisto=True."
+            "with open_years=10, or model old ages with life_table's kannisto=90."
         )
 
 

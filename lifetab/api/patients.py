@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from lifetab._arrays import FloatArray, IntArray
+from lifetab._arrays import FloatArray, IntArray, sum_by
 from lifetab._notes import Notes
-from lifetab.api.arguments import Columns, Keys, Where, is_number
+from lifetab.api.arguments import Keys, is_number
 from lifetab.errors import InputError
 from lifetab.inputs.cohort import Cohort, read_cohort
 from lifetab.inputs.dates import Dates
 from lifetab.inputs.population import Population, read_population
 from lifetab.inputs.strata import Strata, stratify
-from lifetab.inputs.table import Table, TableLike, open_table
+from lifetab.inputs.table import Table, TableLike
+from lifetab.inputs.values import numbers
 from lifetab.survival.expected import LONGEST, Lives, first_gap
 from lifetab.survival.lifetime import Group
 
@@ -72,6 +73,7 @@ def place(
     rates: Table,
     age_offset: AgeOffset,
     notes: Notes,
+    hazard_ratio: str | None = None,
 ) -> Placed:
     """Match each row of `table` to its key, year and age in `rates`."""
     if isinstance(age_offset, str) and age_offset == "auto":
@@ -102,7 +104,15 @@ def place(
         matched += f" and years {int(diagnosed.years.min())} to {int(diagnosed.years.max())}"
     keys = f", by {', '.join(population.keys.names)}" if population.keys.names else ""
     notes.add(f"{matched} in {table.name} were matched to {rates.name}{keys}.")
-    lives = Lives(population.rates, key, year, age - population.first_age, np.ones(len(age)))
+    scale = np.ones(len(age))
+    if hazard_ratio is not None:
+        column = table.key(hazard_ratio, "hazard_ratio")
+        scale = numbers(table, column)
+        table.reject(
+            scale == 0, column, "would let the person live for ever", "Use 1 for no effect."
+        )
+        notes.add(f"Each person's expected rates were multiplied by column {column!r}.")
+    lives = Lives(population.rates, key, year, age - population.first_age, scale)
     return Placed(table, population, lives, covered, float(age_offset))
 
 
@@ -119,6 +129,12 @@ class Patients:
     @property
     def tables(self) -> dict[str, Table | None]:
         return {"cohort": self.cohort.table, "population": self.rates}
+
+    def census(self) -> dict[str, Any]:
+        """The fields of a loss result that describe its strata."""
+        weight = sum_by(self.stratum, self.cohort.weight)
+        ages = sum_by(self.stratum, self.cohort.weight * self.cohort.age)
+        return {"_strata": self.strata, "_patients": weight, "_mean_age": ages / weight}
 
     def rows(self) -> list[IntArray]:
         """The rows of each stratum."""
@@ -138,18 +154,16 @@ def rows_by_stratum(stratum: IntArray, count: int) -> list[IntArray]:
 
 
 def open_patients(
-    cohort: TableLike,
+    table: Table,
     population: TableLike,
     notes: Notes,
     *,
     by: Keys,
     age_offset: AgeOffset,
     death_values: DeathValues,
-    columns: Columns,
-    where: Where,
+    hazard_ratio: str | None = None,
 ) -> Patients:
-    table = open_table(cohort, "the cohort", columns=columns, where=where)
-    rates = open_table(population, "the population", columns=columns, secondary=True)
-    rows = read_cohort(table, notes, death_values)
-    placed = place(table, rows.age, rows.diagnosed, rates, age_offset, notes)
+    rates = table.beside(population, "the population")
+    rows = read_cohort(table, notes, death_values, table.keys(by))
+    placed = place(table, rows.age, rows.diagnosed, rates, age_offset, notes, hazard_ratio)
     return Patients(rows, rates, placed, *stratify(table, table.keys(by)))

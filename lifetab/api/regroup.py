@@ -16,7 +16,7 @@ from lifetab.inputs.groupings import Grouping, merge_labels
 from lifetab.inputs.rates import Rates, read_rates
 from lifetab.inputs.strata import Strata, is_measure, stratify
 from lifetab.inputs.table import Table, TableLike, open_table
-from lifetab.inputs.values import numbers
+from lifetab.inputs.values import as_floats, numbers
 
 Bands = float | Sequence[Any] | None
 
@@ -168,17 +168,7 @@ def _pool_years(rates: Rates, years: Bands, notes: Notes) -> tuple[Strata, IntAr
     column, keys = rates.table.require("year"), rates.strata.keys
     numbers(rates.table, column)
     year = numbers(Table(keys, rates.table.name), column)
-    if isinstance(years, Real):
-        check_positive(years=years)
-        starts = np.arange(year.min(), year.max() + 1, float(years))
-    else:
-        starts = pd.to_numeric(pd.Series(years), errors="coerce").to_numpy(dtype=float)
-        if not (len(starts) and np.all(np.diff(starts) > 0) and starts[0] <= year.min()):
-            raise InputError(
-                f"years must be a width, or rising first years from {year.min():g} or before. "
-                "Leave earlier years out with where."
-            )
-    first = starts[np.searchsorted(starts, year, side="right") - 1]
+    first = first_years(year, years)
     pooled = keys.assign(**{column: first.astype(np.int64) if np.all(first % 1 == 0) else first})
     strata, target = stratify(Table(pooled, rates.table.name), rates.strata.names)
     counts = np.bincount(target)
@@ -186,3 +176,18 @@ def _pool_years(rates: Rates, years: Bands, notes: Notes) -> tuple[Strata, IntAr
         short = listing(map(strata.label, np.flatnonzero(counts < counts.max())), sep="; ")
         notes.warn(f"These periods pool fewer years than the others: {short}.")
     return strata, target
+
+
+def first_years(year: FloatArray, years: Bands) -> FloatArray:
+    """The first year of each `year`'s period."""
+    if isinstance(years, Real):
+        check_positive(years=years)
+        starts = np.arange(year.min(), year.max() + 1, float(years))
+    else:
+        starts = as_floats(pd.Series(years))
+        if not (len(starts) and np.all(np.diff(starts) > 0) and starts[0] <= year.min()):
+            raise InputError(
+                f"years must be a width, or rising first years from {year.min():g} or before. "
+                "Leave earlier years out with where."
+            )
+    return starts[np.searchsorted(starts, year, side="right") - 1]

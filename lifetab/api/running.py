@@ -1,6 +1,7 @@
 """Run independent tasks in order, here or on workers, and report progress."""
 
-from collections.abc import Callable, Iterator, Sequence
+import pickle
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
@@ -12,13 +13,33 @@ Progress = Callable[[int, int], object] | None
 
 
 def run_tasks(
-    tasks: Sequence[Callable[[], T]], *, n_jobs: int = 1, progress: Progress = None
+    tasks: Sequence[Callable[[], T]],
+    *,
+    n_jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress = None,
 ) -> Iterator[T]:
-    """Each task's result, in the tasks' order."""
+    """Each task's result, in the tasks' order, as soon as it is ready.
+
+    Tasks that draw from seeds of their own give the same numbers wherever they run.
+
+    Parameters
+    ----------
+    tasks
+        Functions of no arguments that can be pickled, such as `functools.partial` objects.
+    n_jobs
+        Worker processes on this machine; -1 for one a core.
+    scheduler
+        The address of a Dask scheduler, whose workers then run the tasks.
+    progress
+        Called with the tasks done and their total.
+    """
     if not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise InputError(f"n_jobs={n_jobs!r} must be a number of workers, or -1 for every core.")
-    results = (_on_one_thread(task) for task in tasks)
-    if n_jobs != 1:
+    results: Iterable[T] = (_on_one_thread(task) for task in tasks)
+    if scheduler is not None:
+        results = _on_dask(tasks, scheduler)
+    elif n_jobs != 1:
         import joblib
 
         parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
@@ -29,6 +50,28 @@ def run_tasks(
         if progress:
             progress(done, len(tasks))
         yield result
+
+
+def _on_dask(tasks: Sequence[Callable[[], T]], scheduler: str) -> Iterator[T]:
+    import joblib
+
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("scheduler needs Dask. Install lifetab with its 'dask' extra.") from None
+    try:
+        client = Client(scheduler, timeout=10)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {scheduler}. Check the address.") from error
+    with client:
+        with joblib.parallel_config(backend="dask", client=client):
+            parallel = joblib.Parallel(n_jobs=-1, batch_size=1, return_as="generator")
+        # As bytes, a task is kept by the scheduler, and so outlives a worker that is lost.
+        yield from parallel(joblib.delayed(_unpacked)(pickle.dumps(task)) for task in tasks)
+
+
+def _unpacked(task: bytes) -> Any:
+    return _on_one_thread(pickle.loads(task))
 
 
 @cache

@@ -3,11 +3,27 @@
 import click
 
 from lifetab._version import __version__
-from lifetab.cli import backtest, datasets, decompose, demo, loss, regroup, table
-from lifetab.cli.console import Commands
+from lifetab.cli import (
+    backtest,
+    correct,
+    datasets,
+    decompose,
+    demo,
+    fatality,
+    loss,
+    match,
+    model,
+    new_plugin,
+    plugins,
+    regroup,
+    saved,
+    simulate,
+    survival,
+    table,
+)
 
 
-@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="lifetab")
 def main() -> None:
     """Life tables, decompositions of life expectancy, and the years that a disease costs.
@@ -17,5 +33,22 @@ def main() -> None:
     """
 
 
-for module in (table, decompose, regroup, loss, backtest, datasets, demo):
+for module in (
+    table,
+    decompose,
+    regroup,
+    fatality,
+    match,
+    loss,
+    backtest,
+    survival,
+    model,
+    saved,
+    simulate,
+    correct,
+    demo,
+    datasets,
+    plugins,
+    new_plugin,
+):
     main.add_command(module.command)

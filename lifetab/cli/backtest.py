@@ -9,8 +9,9 @@ from lifetab.cli import options
 from lifetab.cli.console import progress_of
 
 
-@click.command("backtest", short_help="Test an extrapolation against later follow-up.")
-@options.cohorts
+@options.command("backtest", short_help="Test an extrapolation against later follow-up.")
+@options.population
+@options.by
 @click.option(
     "--cut",
     required=True,
@@ -21,12 +22,13 @@ from lifetab.cli.console import progress_of
 @click.option("--horizon", required=True, type=float, help="Compare the areas up to here.")
 @options.extrapolator
 @options.writes()
-def command(**given: Any) -> lt.Backtest:
+def command(method: str, settings: dict[str, str], **given: Any) -> lt.Backtest:
     """Hide the late follow-up of COHORT, extrapolate, and compare with what was observed.
 
     \b
     lifetab backtest colon_cohort --population colon_population_rates \\
         --by stage --cut 8 --horizon 16
     """
+    given["method"] = options.component(method, "extrapolator", settings)
     with progress_of("Backtesting") as progress:
         return lt.backtest(progress=progress, **given)

@@ -21,7 +21,7 @@ from lifetab.results.display import readable
 _QUIET_SECONDS = 2
 
 
-class Commands(click.Group):
+class Command(click.Command):
     """Prints warnings as plain lines, and turns bad input into one message and exit status 2."""
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -39,18 +39,13 @@ class Commands(click.Group):
             try:
                 return super().invoke(ctx)
             except LifetabError as error:
-                command = self.commands.get(ctx.invoked_subcommand or "")
-                say(f"Error: {error}{_as_flags(str(error), command)}")
+                say(f"Error: {error}{_as_flags(str(error), self)}")
                 ctx.exit(2)
 
 
-def _as_flags(message: str, command: click.Command | None) -> str:
+def _as_flags(message: str, command: click.Command) -> str:
     """The arguments that a message names, as this command spells them."""
-    flags = {
-        p.name: p.opts[-1]
-        for p in (command.params if command else ())
-        if isinstance(p, click.Option)
-    }
+    flags = {p.name: p.opts[-1] for p in command.params if isinstance(p, click.Option)}
     spelt = []
     for name, value in re.findall(
         r"\b(\w+)=(\{[^}]*\}|\[[^]]*\]|'[^']*'|\d+(?:\.\d+)?|True)", message
@@ -112,9 +107,9 @@ def emit(
         sys.stdout.flush()
     elif style or not outputs:
         click.echo(as_table(frame, len(result.settings.get("by", ())) if result else 0), nl=False)
+    for note in result.notes if result else frame.attrs.get("notes", ()):
+        say(f"Note: {note}")
     if result:
-        for note in result.notes:
-            say(f"Note: {note}")
         say(result.finding())
     for path in outputs:
         say(f"Wrote {path}")

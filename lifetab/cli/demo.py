@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 import lifetab as lt
+from lifetab.cli import options
 from lifetab.cli.console import as_table, progress_of, say
 from lifetab.io.writing import write_whole
 from lifetab.report.output import check_target
@@ -14,7 +15,7 @@ from lifetab.report.output import check_target
 _GAIN, _COST = "Where Danish life expectancy was gained", "What colon cancer costs, by stage"
 
 
-@click.command("demo", short_help="Run two real analyses and write a page.")
+@options.command("demo", short_help="Run two real analyses and write a page.")
 @click.option(
     "--output",
     "-o",

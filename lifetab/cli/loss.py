@@ -9,21 +9,28 @@ from lifetab.cli import options
 from lifetab.cli.console import progress_of
 
 
-@click.command("loss", short_help="Estimate the years that patients lose.")
-@options.cohorts
+@options.command("loss", short_help="Estimate the years that patients lose.")
+@options.population
+@click.option("--referents", metavar="FILE", help="Matched people, with each one's case_id.")
+@options.choice_option("--orphans", ("error", "drop"), "For referents whose patient is missing.")
+@options.by
 @options.extrapolator
-@click.option("--horizon", type=float, help="Count only so many years from diagnosis.")
-@click.option("--discount", default=0.0, help="Yearly discount rate, such as 0.03.")
-@click.option("--confidence", default=0.95, show_default=True, help="Level of the intervals.")
+@options.years_counted
+@options.standardise
+@options.hazard_ratio
+@options.confidence
 @click.option("--bootstrap", default=100, show_default=True, help="Draws; 0 skips the intervals.")
 @options.seed
-@click.option("--n-jobs", default=1, show_default=True, help="Worker processes; -1 for all cores.")
+@options.workers
+@options.assignments("--contrast", "Give differences from this stratum, as in stage=localised.")
 @options.writes(views=("curves", "rivals", "draws"))
-def command(**given: Any) -> lt.Loss:
+def command(method: str, settings: dict[str, str], contrast: dict[str, str], **given: Any) -> Any:
     """Estimate the loss of life expectancy of the patients in COHORT.
 
     \b
     lifetab loss colon_cohort --population colon_population_rates --by stage
     """
+    given["method"] = options.component(method, "extrapolator", settings)
     with progress_of("Estimating") as progress:
-        return lt.loss_of_life_expectancy(progress=progress, **given)
+        result = lt.loss_of_life_expectancy(progress=progress, **given)
+    return (result, result.contrast(contrast)) if contrast else result

@@ -7,11 +7,17 @@ from typing import Any
 
 import click
 
-from lifetab.cli.console import emit
+from lifetab.cli.console import Command, emit
+from lifetab.errors import InputError
+from lifetab.plugins import configure, get
 from lifetab.report.output import SUFFIXES, check_target
 from lifetab.tables.rules import AX_RULES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def command(name: str, short_help: str) -> Callable[[Callable[..., Any]], click.Command]:
+    return click.command(name, cls=Command, short_help=short_help)
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -63,6 +69,10 @@ def list_option(name: str, metavar: str, help: str, callback: Any = listed) -> D
     return click.option(name, multiple=True, callback=callback, metavar=metavar, help=help)
 
 
+def assignments(name: str, help: str) -> Decorator:
+    return list_option(name, "COLUMN=VALUE", help, pairs)
+
+
 def choice_option(name: str, choices: Collection[str], help: str) -> Decorator:
     """The first choice is the default."""
     kind, default = click.Choice(list(choices)), next(iter(choices))
@@ -87,27 +97,36 @@ def destinations(suffixes: Collection[str]) -> Decorator:
     )
 
 
+def _texts(value: Any) -> list[str]:
+    """Every argument that might name an input."""
+    if isinstance(value, dict | tuple | list):
+        return [
+            text
+            for item in (value.values() if isinstance(value, dict) else value)
+            for text in _texts(item)
+        ]
+    return [value] if isinstance(value, str) and len(value) < 255 else []
+
+
 def writes(suffixes: Collection[str] = SUFFIXES, views: tuple[str, ...] = ()) -> Decorator:
     """Add --format and --output to a command, and print or write what it returns.
 
-    `views` are the result's methods that --show offers in place of `to_frame`.
+    That is a frame, a result, or a result and the table to give in place of its own. `views` are
+    the result's other tables that --show offers.
     """
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(function)
-        def run(
-            style: str | None, output: tuple[Path, ...], show: str = "frame", **given: Any
-        ) -> None:
-            texts = (
-                v
-                for value in given.values()
-                for v in (value if isinstance(value, tuple) else [value])
-            )
-            inputs = [Path(text) for text in texts if isinstance(text, str)]
+        def run(style: str | None, output: tuple[Path, ...], **given: Any) -> None:
             for path in output:  # before the work, not after it
-                check_target(path, inputs, suffixes)
-            result = function(**given)
-            view = None if show == "frame" else getattr(result, show.replace("-", "_"))()
+                check_target(path, map(Path, _texts(given)), suffixes)
+            show = given.pop("show").replace("-", "_") if views else "frame"
+            result, view = function(**given), None
+            if isinstance(result, tuple):
+                result, view = result
+            if show != "frame":
+                view = getattr(result, show)
+                view = view() if callable(view) else view
             emit(result, style, output, view)
 
         return together(
@@ -147,10 +166,10 @@ life_tables = together(
     per,
     click.option("--confidence", type=float, help="Add intervals at this level, such as 0.95."),
 )
-cohorts = together(
+death_values = list_option("--death-values", "VALUES", "Every status that means death.")
+population = together(
     click.argument("cohort"),
     click.option("--population", required=True, metavar="FILE", help="Rates by year, sex and age."),
-    by,
     click.option(
         "--age-offset",
         default="auto",
@@ -159,13 +178,58 @@ cohorts = together(
         metavar="YEARS",
         help="Added to ages to look up rates; auto adds 0.5 to whole ages.",
     ),
-    list_option("--death-values", "VALUES", "Every status that means death."),
+    death_values,
     selection,
 )
-extrapolator = click.option(
-    "--method",
-    default="rolling",
-    show_default=True,
-    metavar="NAME",
-    help="The extrapolator: rolling, cure, constant, or a plugin's.",
+hazard_ratio = click.option("--hazard-ratio", metavar="COLUMN", help="Multiplies expected rates.")
+confidence = click.option(
+    "--confidence", default=0.95, show_default=True, help="Level of the intervals."
 )
+standardise = click.option(
+    "--standardise",
+    metavar="icss|FILE",
+    help="Weight to the ICSS's ages, or a file's age and weight.",
+)
+years_counted = together(
+    click.option("--horizon", type=float, help="Count only so many years from diagnosis."),
+    click.option("--discount", default=0.0, help="Yearly discount rate, such as 0.03."),
+)
+delayed_entry = together(
+    list_option("--period", "FIRST,LAST", "Count only follow-up in these years, or between dates."),
+    click.option("--entry", metavar="COLUMN", help="Years from diagnosis until observation began."),
+)
+workers = together(
+    click.option(
+        "--n-jobs", default=1, show_default=True, help="Worker processes; -1 for all cores."
+    ),
+    click.option(
+        "--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler."
+    ),
+)
+settings = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    callback=pairs,
+    metavar="KEY=VALUE",
+    help="Set a parameter of the component; `lifetab plugins NAME` lists them.",
+)
+extrapolator = together(
+    click.option(
+        "--method",
+        default="rolling",
+        show_default=True,
+        metavar="NAME",
+        help="rolling, cure, constant, blend, flexible, or a plugin's extrapolator.",
+    ),
+    settings,
+)
+
+
+def component(name: str | None, kind: str, settings: dict[str, str]) -> Any:
+    """The component that an option names, with --set applied."""
+    if name in (None, "flexible") and settings:
+        raise InputError(
+            f"--set needs a component with parameters. Name the {kind}, or drop --set."
+        )
+    return configure(get(name, kind), **settings) if name and settings else name

@@ -8,17 +8,15 @@ import lifetab as lt
 from lifetab.cli import options
 
 
-@click.command("table", short_help="Build life tables.")
+@options.command("table", short_help="Build life tables.")
 @click.argument("data")
 @options.by
 @options.life_tables
 @options.list_option("--without", "CAUSES", "Delete these causes of death.")
 @click.option(
     "--kannisto",
-    is_flag=False,
-    flag_value="open",
     callback=options.bands,
-    metavar="[AGE]",
+    metavar="AGE|open",
     help="Model the rates from this age, or from the open group, to 110+.",
 )
 @options.list_option("--birth-year", "YEARS", "Follow these birth cohorts.", options.listed_numbers)

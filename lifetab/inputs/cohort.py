@@ -12,7 +12,7 @@ from lifetab._notes import Notes, listing, plural, suggestion
 from lifetab.errors import InputError
 from lifetab.inputs.ages import OLDEST
 from lifetab.inputs.dates import DAYS_A_YEAR, Dates, read_dates
-from lifetab.inputs.strata import encode
+from lifetab.inputs.strata import encode, stratify
 from lifetab.inputs.table import Table, as_typed
 from lifetab.inputs.values import numbers
 
@@ -33,20 +33,30 @@ class Cohort:
     weight: FloatArray
     person: IntArray | None  # set where rows are weighted copies of one patient
 
+    def take(self, rows: IntArray) -> "Cohort":
+        dates = self.diagnosed
+        if dates is not None:
+            dates = Dates(dates.years[rows], None if dates.days is None else dates.days[rows])
+        person = None if self.person is None else self.person[rows]
+        outcome = self.time[rows], self.dead[rows], self.weight[rows]
+        return Cohort(self.table.take(rows), self.age[rows], dates, *outcome, person)
+
     def require_dates(self) -> Dates:
         if self.diagnosed is None:
             raise self.table.lacks("'diagnosis_date' or 'year'", "diagnosis_date")
         return self.diagnosed
 
 
-def read_cohort(table: Table, notes: Notes, death_values: Sequence[Any] | None = None) -> Cohort:
-    """Validate patient rows."""
+def read_cohort(
+    table: Table, notes: Notes, death_values: Sequence[Any] | None = None, by: Sequence[str] = ()
+) -> Cohort:
+    """Validate patient rows. An `id` must be unique within each stratum of `by`."""
     age = read_ages(table)
     diagnosed = read_diagnosis(table, notes)
-    time = _read_follow_up(table, age, diagnosed, notes)
+    time = read_follow_up(table, age, diagnosed, notes)
     weight = read_weights(table)
-    dead = _read_deaths(table, death_values, notes)
-    return Cohort(table, age, diagnosed, time, dead, weight, _read_people(table))
+    dead = read_deaths(table, death_values, notes)
+    return Cohort(table, age, diagnosed, time, dead, weight, _read_people(table, by))
 
 
 def read_ages(table: Table) -> FloatArray:
@@ -71,7 +81,7 @@ def read_weights(table: Table) -> FloatArray:
     return weight
 
 
-def _read_follow_up(
+def read_follow_up(
     table: Table, age: FloatArray, diagnosed: Dates | None, notes: Notes
 ) -> FloatArray:
     # A duration is more exact than the distance from a bare year to a date.
@@ -94,7 +104,7 @@ def _read_follow_up(
     return np.where(time == 0, 0.5 / DAYS_A_YEAR, time)
 
 
-def _read_deaths(table: Table, death_values: Sequence[Any] | None, notes: Notes) -> BoolArray:
+def read_deaths(table: Table, death_values: Sequence[Any] | None, notes: Notes) -> BoolArray:
     role = table.first_of(*(("dead", "status") if death_values is None else ("status", "dead")))
     if role is None:
         raise table.lacks("'dead' (0 or 1) or 'status'", "status")
@@ -128,17 +138,27 @@ def _read_deaths(table: Table, death_values: Sequence[Any] | None, notes: Notes)
     return dead[codes]
 
 
-def _read_people(table: Table) -> IntArray | None:
+def _read_people(table: Table, by: Sequence[str]) -> IntArray | None:
     column = table.find("id")
     if column is None:
+        return None
+    ids = table.frame[column]
+    if ids.dtype == np.int64 and np.all(np.diff(ids) > 0):
         return None
     person, people = encode(table, column, sort=False)
     if len(people) == len(table):
         return None
+    if by:  # one person may be in several strata, such as a simulation's scenarios
+        person = pd.factorize(person * len(table) + stratify(table, by)[1])[0]
+        if person.max() + 1 == len(table):
+            return None
+    rows = np.flatnonzero(person == np.argmax(np.bincount(person) > 1))
+    lead = f"{table.at(*rows[:2])}: two rows for {column} {table.frame[column].iloc[rows[0]]}."
+    if "scenario" in table.frame and "scenario" not in by and table.frame["scenario"].nunique() > 1:
+        raise InputError(f"{lead} The cohort holds several scenarios: add by='scenario'.")
     if table.find("weight") is None:
-        rows = np.flatnonzero(person == np.argmax(np.bincount(person) > 1))
         raise InputError(
-            f"{table.at(*rows[:2])}: two rows for {column} {people[person[rows[0]]]}. Remove the "
-            "duplicate, or add a 'weight' column if they are copies that share one patient."
+            f"{lead} Remove the duplicate, or add a 'weight' column if they are copies that "
+            "share one patient."
         )
     return person

@@ -30,6 +30,14 @@ SYNONYMS = {
     "status": ("vital_status",),
     "id": ("patient_id",),
     "weight": ("weights",),
+    "case_id": ("caseid",),
+    "birth_date": ("date_of_birth", "birthdate", "dob"),
+    "entry_date": ("date_of_entry", "start_date", "index_date"),
+    "arm": ("trial_arm",),
+    "participants": (),
+    "life_expectancy": (),
+    "loss": ("loss_of_life_expectancy", "lle"),
+    "detection": ("detection_mode", "mode_of_detection"),
 }
 
 

@@ -1,7 +1,6 @@
 """Population rates by single year and age, and the cohort's place in them."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from lifetab.inputs.columns import plain
 from lifetab.inputs.rates import Rates, read_rates
 from lifetab.inputs.strata import Strata, is_measure, stratify
 from lifetab.inputs.table import Table, as_typed
-from lifetab.inputs.values import numbers, sexes
+from lifetab.inputs.values import numbers, with_plain_sex
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +35,7 @@ class Population:
 
 def read_population(table: Table, cohort: Table, notes: Notes) -> tuple[Population, IntArray]:
     """The rates that `cohort` can use, and the key of each of its rows."""
-    table, cohort = _with_plain_sex(table), _with_plain_sex(cohort)
+    table, cohort = with_plain_sex(table), with_plain_sex(cohort)
     keys = _shared_keys(table, cohort, notes)
     table = _needed_rows(table, cohort, keys)
     year_column = table.find("year")
@@ -81,14 +80,6 @@ def read_population(table: Table, cohort: Table, notes: Notes) -> tuple[Populati
     return population, _key_of_rows(cohort, keys, population)
 
 
-def _with_plain_sex(table: Table) -> Table:
-    sex = sexes(table)
-    if sex is None:
-        return table
-    column = table.find("sex") or "sex"
-    return replace(table, frame=table.frame.assign(**{column: np.asarray(sex)}))
-
-
 def _shared_keys(table: Table, cohort: Table, notes: Notes) -> dict[str, str]:
     """Each key of the population table, and the cohort's column for it."""
     keys = {}
@@ -123,14 +114,8 @@ def _words(table: Table, column: str) -> tuple[IntArray, list[str]]:
 
 
 def _key_of_rows(cohort: Table, keys: dict[str, str], population: Population) -> IntArray:
-    def typed(strata: Strata) -> list[tuple[Any, ...]]:
-        return [tuple(map(as_typed, row)) for row in strata.keys.to_numpy(dtype=object)]
-
     strata, codes = stratify(cohort, list(keys.values()))
-    position = {row: i for i, row in enumerate(typed(population.keys))}
-    if len(position) < len(population.keys):
-        raise InputError(f"{population.name} spells one key in two ways. Spell it one way.")
-    key = np.array([position.get(row, -1) for row in typed(strata)])[codes]
+    key = population.keys.locate(strata)[codes]
     for row in np.flatnonzero(key < 0)[:1]:
         raise InputError(
             f"{cohort.at(row)}: {population.name} has no rates{strata.clause(codes[row])}. "

@@ -168,7 +168,8 @@ def read_rates(
 
 def _pick_measure(table: Table, measures: Sequence[str]) -> str:
     counted = ["deaths"] if table.find("deaths") and table.find("exposure") else []
-    measure = table.first_of(*counted, *measures)
+    ranked = sorted([*counted, *measures], key=lambda role: role not in table.columns)
+    measure = next((role for role in ranked if table.find(role)), None)
     if measure is None:
         need = " or ".join(["'deaths' with 'exposure'", *map(repr, measures)])
         raise table.lacks(need, "exposure" if table.find("deaths") else "rate")

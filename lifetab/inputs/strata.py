@@ -39,6 +39,21 @@ class Strata:
         """' for sex=male, year=1953', or '' with no keys."""
         return f" for {self.label(index)}" if self.names else ""
 
+    def locate(self, others: "Strata") -> IntArray:
+        """Where each of `others` stands among these strata, or -1. Keys are compared as typed."""
+        ours, theirs = (
+            [tuple(map(as_typed, row)) for row in side.keys.to_numpy(dtype=object)]
+            for side in (self, others)
+        )
+        position = {row: i for i, row in enumerate(ours)}
+        if len(position) < len(ours):
+            twin = next(i for i, row in enumerate(ours) if position[row] != i)
+            raise InputError(
+                f"{self.label(twin)} is also written {self.label(position[ours[twin]])}. "
+                "Spell it one way."
+            )
+        return np.array([position.get(row, -1) for row in theirs], dtype=np.intp)
+
     def frame(self, columns: dict[str, Any], rows: int | IntArray = 1) -> pd.DataFrame:
         """`columns` beside the keys, which repeat `rows` times."""
         if clash := [name for name in self.names if name in columns]:
@@ -55,7 +70,7 @@ def encode(table: Table, column: str, *, sort: bool = True) -> tuple[IntArray, "
     codes, distinct = factorize(table.frame[column], sort=sort)
     fix = "Fill it in (say with 'unknown'), or remove the row."
     table.reject(codes < 0, column, "is no value for a key", fix)
-    if not pd.api.types.is_numeric_dtype(distinct.dtype):
+    if not pd.api.types.is_numeric_dtype(distinct.dtype) and len(distinct) < 100_000:
         # 'Ia' beside 'IA' could be two codes, but stray spaces never make a new one.
         first: dict[str, int] = {}
         for code, value in enumerate(distinct):

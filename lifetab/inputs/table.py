@@ -8,16 +8,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from lifetab_data import DATASETS
+from pandas.api.types import is_list_like
 
 from lifetab._arrays import BoolArray, IntArray
 from lifetab._notes import listing, plural, suggestion
 from lifetab.errors import InputError
 from lifetab.inputs.codes import factorize
-from lifetab.inputs.columns import SYNONYMS, candidates
+from lifetab.inputs.columns import SYNONYMS, candidates, plain
 from lifetab.io.delimited import read_delimited
+from lifetab_data import DATASETS
 
 TableLike = pd.DataFrame | str | os.PathLike[str]
+_EXAMPLES = {"columns": {"age": "agegrp"}, "where": {"sex": "female"}}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +30,35 @@ class Table:
     name: str
     columns: Mapping[str, str] = field(default_factory=dict)  # role -> column, as the user says
     path: Path | None = None
+    mapping: Mapping[str, str] = field(default_factory=dict)  # all that the user said
+    whole: pd.DataFrame | None = None  # the rows before any were picked
 
     def __len__(self) -> int:
         return len(self.frame)
+
+    def beside(
+        self,
+        data: TableLike,
+        what: str,
+        where: Mapping[str, Any] | None = None,
+        *,
+        last: bool = True,
+    ) -> "Table":
+        """Another table of the same call. It follows `where` for the columns that it has.
+
+        Once the `last` one is open, every entry of `columns` must have found its column.
+        """
+        other = open_table(data, what, columns=self.mapping, shared=True)
+        for role, column in self.mapping.items():
+            if last and role not in self.columns and role not in other.columns:
+                raise InputError(
+                    f"columns names {column!r}, which neither {self.name} nor {other.name} has. "
+                    + suggestion(column, [*self.frame.columns, *other.frame.columns])
+                )
+        return other.select({key: value for key, value in (where or {}).items() if other.find(key)})
+
+    def unselected(self) -> "Table":
+        return self if self.whole is None else replace(self, frame=self.whole)
 
     def find(self, role: str) -> str | None:
         """The column that plays `role`, if any."""
@@ -46,9 +74,14 @@ class Table:
         return found[0] if found else None
 
     def first_of(self, *roles: str) -> str | None:
-        """The first of `roles` that has a column, looking first at those that the user named."""
+        """The first of `roles` that has a column: one that the user named, then one under the
+        role's own name, then one under a synonym."""
         ranked = sorted(roles, key=lambda role: role not in self.columns)
-        return next((role for role in ranked if self.find(role)), None)
+        found = {role: column for role in ranked if (column := self.find(role))}
+        own = [
+            role for role, column in found.items() if role in self.columns or plain(column) == role
+        ]
+        return next(iter(own or found), None)
 
     def require(self, role: str) -> str:
         """The column that plays `role`."""
@@ -74,9 +107,9 @@ class Table:
             )
         return column
 
-    def keys(self, names: str | Iterable[str] | None, argument: str = "by") -> list[str]:
+    def keys(self, names: Any, argument: str = "by") -> list[str]:
         """The columns that an argument names, each once."""
-        names = [] if names is None else [names] if isinstance(names, str) else names
+        names = [] if names is None else names if is_list_like(names) else [names]
         return list(dict.fromkeys(self.key(name, argument) for name in names))
 
     def take(self, rows: BoolArray | IntArray) -> "Table":
@@ -103,7 +136,7 @@ class Table:
         """The rows where `column` has `value`, or one of a list of values."""
         codes, present = factorize(self.frame[column])
         chosen = np.zeros(len(present) + 1, dtype=bool)  # the spare is for blanks, coded -1
-        for wanted in value if pd.api.types.is_list_like(value) else [value]:
+        for wanted in value if is_list_like(value) else [value]:
             found = same_values(present, wanted)
             if not found.any():
                 raise InputError(
@@ -148,13 +181,16 @@ def open_table(
     *,
     columns: Mapping[str, str] | None = None,
     where: Mapping[str, Any] | None = None,
-    secondary: bool = False,
+    shared: bool = False,
 ) -> Table:
     """Resolve a frame, a path or a bundled name.
 
-    A `secondary` table follows `columns` and `where` only where it has the column, since one
-    mapping serves every table of a call.
+    If `columns` is `shared` with other tables, each takes the entries that name its own columns;
+    `Table.beside` opens the others.
     """
+    for name, value in (("columns", columns), ("where", where)):
+        if not (value is None or isinstance(value, Mapping)):
+            raise InputError(f"{name} must be a mapping, such as {name}={_EXAMPLES[name]}.")
     table = _load(data, what)
     if table.frame.columns.has_duplicates:
         name = table.frame.columns[table.frame.columns.duplicated()][0]
@@ -165,10 +201,9 @@ def open_table(
     for role, column in (columns or {}).items():
         if role not in SYNONYMS:
             raise InputError(f"columns has no role {role!r}. {suggestion(role, SYNONYMS)}")
-        if not secondary or column in table.frame.columns:
+        if not shared or table.find(column):
             named[role] = table.key(column, "columns")
-    table = replace(table, columns=named)
-    return table.select({k: v for k, v in (where or {}).items() if not secondary or table.find(k)})
+    return replace(table, columns=named, mapping=columns or {}, whole=table.frame).select(where)
 
 
 def _load(data: TableLike, what: str) -> Table:

@@ -1,5 +1,6 @@
 """Columns of numbers and of sex."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -64,3 +65,11 @@ def sexes(table: Table) -> "pd.Categorical[Any] | None":
         words = {}
     merged, names = pd.factorize(np.array([words.get(word, word) for word in typed], dtype=object))
     return pd.Categorical.from_codes(np.append(merged, -1).astype(np.int32)[codes], pd.Index(names))
+
+
+def with_plain_sex(table: Table) -> Table:
+    """The table with its sex, if it has one, as `sexes` gives it."""
+    sex = sexes(table)
+    if sex is None:
+        return table
+    return replace(table, frame=table.frame.assign(**{table.find("sex") or "sex": sex}))

@@ -2,12 +2,29 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lifetab._arrays import FloatArray
-from lifetab.errors import LifetabError, PluginError
-from lifetab.plugins._protocols import Component, Extrapolator
+from lifetab._notes import Notes, overheard
+from lifetab.errors import InputError, LifetabError, PluginError
+from lifetab.inputs.cohort import read_cohort
+from lifetab.inputs.table import Table
+from lifetab.plugins._arms import Arms, Contributions
+from lifetab.plugins._grouped import GroupedRates
+from lifetab.plugins._protocols import (
+    Adjustment,
+    Component,
+    Correction,
+    Extrapolator,
+    Simulator,
+    Weighting,
+)
+from lifetab.plugins._screened import ScreenedCohort
 from lifetab.survival.curves import Curves
 
 
@@ -22,21 +39,88 @@ def blaming(component: Component) -> Iterator[None]:
         raise PluginError(f"The component {component.name!r} failed: {error!r}.") from error
 
 
+def _fault(component: Component, flaw: str) -> PluginError:
+    return PluginError(f"The component {component.name!r} returned {flaw}. Tell its authors.")
+
+
+def _array(
+    component: Component, what: str, values: Any, like: FloatArray, *, signed: bool = False
+) -> FloatArray:
+    with blaming(component):
+        array = np.asarray(values, dtype=float)
+    if array.shape != like.shape:
+        raise _fault(component, f"{what} of shape {array.shape}, not {like.shape}")
+    if not np.all(np.isfinite(array) & (signed or array >= 0)):
+        raise _fault(
+            component, f"{what} with values that are {'' if signed else 'negative or '}not finite"
+        )
+    return array
+
+
+def _expect(component: Component, returned: object, kind: type) -> None:
+    if not isinstance(returned, kind):
+        raise _fault(component, f"a {type(returned).__name__}, not {kind.__name__}")
+
+
 def extrapolate(
     extrapolator: Extrapolator, curves: Curves, rng: np.random.Generator | None
 ) -> FloatArray:
-    """The extrapolator's lifetime curves."""
-    given = Curves(curves.observed.copy(), curves.expected.copy(), curves.at_risk.copy())
     with blaming(extrapolator):
-        whole = np.asarray(extrapolator.extrapolate(given, rng), dtype=float)
-    if whole.shape != curves.expected.shape:
-        flaw = f"shape {whole.shape}, not {curves.expected.shape}"
-    elif not np.all(np.isfinite(whole) & (whole >= 0)):
-        flaw = "survival that is negative or not finite"
-    elif not np.allclose(whole[:, : curves.follow_up + 1], curves.observed, rtol=1e-9, atol=0):
-        flaw = "curves that do not begin with the observed ones"
-    elif np.any(np.diff(whole) > 1e-9):
-        flaw = "survival that rises"
-    else:
-        return whole
-    raise PluginError(f"The extrapolator {extrapolator.name!r} returned {flaw}.")
+        returned = extrapolator.extrapolate(deepcopy(curves), rng)
+    whole = _array(extrapolator, "survival", returned, curves.expected)
+    if not np.allclose(whole[:, : curves.follow_up + 1], curves.observed, rtol=1e-9, atol=0):
+        raise _fault(extrapolator, "curves that do not begin with the observed ones")
+    if np.any(np.diff(whole) > 1e-9):
+        raise _fault(extrapolator, "survival that rises")
+    return whole
+
+
+def adjust(adjustment: Adjustment, data: GroupedRates, notes: Notes | None) -> GroupedRates:
+    with overheard(notes), blaming(adjustment):
+        returned = adjustment.adjust(deepcopy(data))
+    _expect(adjustment, returned, GroupedRates)
+    rates = _array(adjustment, "rates", returned.rates, data.rates)
+    cases = _array(adjustment, "cases", returned.cases, data.cases)
+    if not cases.any(axis=(-2, -1)).all():
+        raise _fault(adjustment, "a side with no cases")
+    if np.isinf(data.ages[-1]) and np.any(data.rates[..., -1].any(-1) & ~rates[..., -1].any(-1)):
+        raise _fault(adjustment, "an open age group with no deaths left")
+    return replace(data, rates=rates, cases=cases)
+
+
+def weigh(weighting: Weighting, arms: Arms, notes: Notes | None) -> Contributions:
+    with overheard(notes), blaming(weighting):
+        returned = weighting.weigh(deepcopy(arms))
+    _expect(weighting, returned, Contributions)
+    return Contributions(
+        _array(weighting, "le_gained", returned.le_gained, arms.loss, signed=True),
+        _array(weighting, "loss_saved", returned.loss_saved, arms.loss, signed=True),
+    )
+
+
+def simulate(
+    simulator: Simulator, population: pd.DataFrame, rng: np.random.Generator
+) -> pd.DataFrame:
+    with blaming(simulator):
+        returned = simulator.simulate(population.copy(), rng)
+    return _cohort(simulator, returned, "scenario")
+
+
+def correct(
+    correction: Correction, cohort: ScreenedCohort, rng: np.random.Generator
+) -> pd.DataFrame:
+    with blaming(correction):
+        returned = correction.correct(deepcopy(cohort), rng)
+    return _cohort(correction, returned, "lead_time")
+
+
+def _cohort(component: Component, frame: pd.DataFrame, column: str) -> pd.DataFrame:
+    _expect(component, frame, pd.DataFrame)
+    if column not in frame:
+        raise _fault(component, f"a cohort with no column {column!r}")
+    try:
+        with overheard(None):  # one person has a row in each scenario, so ids may repeat
+            read_cohort(Table(frame.drop(columns="id", errors="ignore"), "its cohort"), Notes())
+    except InputError as error:
+        raise _fault(component, f"a cohort that lifetab cannot use ({error})") from None
+    return frame

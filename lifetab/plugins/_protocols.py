@@ -3,14 +3,22 @@
 from typing import Protocol, runtime_checkable
 
 import numpy as np
+import pandas as pd
 
 from lifetab._arrays import FloatArray
+from lifetab.plugins._arms import Arms, Contributions
+from lifetab.plugins._grouped import GroupedRates
+from lifetab.plugins._screened import ScreenedCohort
 from lifetab.survival.curves import Curves
 
 
 @runtime_checkable
 class Component(Protocol):
-    """A frozen dataclass whose fields are its parameters."""
+    """A frozen dataclass whose fields are its parameters.
+
+    It raises `InputError` for a user's mistake and warns with `LifetabWarning`. A `reference`
+    attribute, if it has one, is cited on the pages of its results.
+    """
 
     @property
     def name(self) -> str:
@@ -30,3 +38,35 @@ class Extrapolator(Component, Protocol):
 
         `rng` is None for the estimate, and a generator for the bootstrap draws.
         """
+
+
+@runtime_checkable
+class Adjustment(Component, Protocol):
+    """Changes rates and cases before a decomposition, and in each of its draws."""
+
+    def adjust(self, data: GroupedRates) -> GroupedRates:
+        """The same data with other `rates` or `cases`, in the same shapes."""
+
+
+@runtime_checkable
+class Weighting(Component, Protocol):
+    """Turns stratum losses and a shift between strata into life-years."""
+
+    def weigh(self, arms: Arms) -> Contributions:
+        """Each stratum's part, for every member of the batch."""
+
+
+@runtime_checkable
+class Simulator(Component, Protocol):
+    """Makes a cohort whose truth is known."""
+
+    def simulate(self, population: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+        """A tidy cohort with a `scenario` column, from tidy population rates."""
+
+
+@runtime_checkable
+class Correction(Component, Protocol):
+    """Takes screening's lead time out of a cohort."""
+
+    def correct(self, cohort: ScreenedCohort, rng: np.random.Generator) -> pd.DataFrame:
+        """A tidy cohort with a `lead_time` column; see `ScreenedCohort.delay`."""

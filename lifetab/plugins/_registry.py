@@ -14,6 +14,8 @@ from lifetab.errors import InputError, PluginError
 from lifetab.plugins import _builtin, _hooks
 from lifetab.plugins._hooks import KINDS
 
+_HOOKS = ", ".join(f"lifetab_{kind}s()" for kind in KINDS)
+
 
 @dataclasses.dataclass(frozen=True)
 class _Entry:
@@ -64,9 +66,8 @@ class _Registry:
             self.manager.register(plugin, name)
             self.manager.check_pending()
         except pluggy.PluginValidationError as error:
-            hooks = ", ".join(f"lifetab_{kind}s()" for kind in KINDS)
             detail = str(error).split(" in plugin ")[0].replace("\n", " ")
-            raise PluginError(f"Plugin {name!r}: {detail}. The hooks are: {hooks}.") from None
+            raise PluginError(f"Plugin {name!r}: {detail}. The hooks are: {_HOOKS}.") from None
         found: dict[str, _Entry] = {}
         for kind in KINDS:
             for impl in getattr(self.manager.hook, f"lifetab_{kind}s").get_hookimpls():
@@ -80,7 +81,8 @@ class _Registry:
                         found[component.name] = _Entry(kind, name, component)
         if not found:
             raise PluginError(
-                f"Plugin {name!r} provides no component. Mark a hook with @lifetab.hookimpl."
+                f"Plugin {name!r} provides no component. Mark a hook with @lifetab.hookimpl, and "
+                f"name it one of: {_HOOKS}."
             )
         return found
 
@@ -134,12 +136,24 @@ def _registry() -> _Registry:
     return registry
 
 
+def kind_of(component: object) -> str | None:
+    """The kind of component that an object can serve as."""
+    return next((kind for kind in KINDS if flaw_of(component, kind) is None), None)
+
+
+def components_of(plugin: object) -> list[Any]:
+    """What a plugin provides, checked as at registration but without registering it."""
+    registry, name = _Registry(), str(getattr(plugin, "__name__", type(plugin).__name__))
+    registry.add(plugin, name)
+    return [entry.component for entry in registry.entries.values() if entry.plugin == name]
+
+
 def register(plugin: object, name: str | None = None) -> str:
     """Add a plugin without installing it, and return the name that `unregister` takes.
 
     `plugin` is a module or an object with `@lifetab.hookimpl` hooks, or one bare component.
     """
-    kind = next((kind for kind in KINDS if flaw_of(plugin, kind) is None), None)
+    kind = kind_of(plugin)
     if kind is not None:
         component: Any = plugin
         hook = staticmethod(_hooks.hookimpl(lambda: [component]))

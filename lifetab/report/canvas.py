@@ -77,6 +77,19 @@ def panels(
     return axes
 
 
+def label_rows(ax: Axes, names: Sequence[Any]) -> None:
+    """Name the rows at y = 0, 1, ... from the top; of very many, only some."""
+    step = math.ceil(len(names) / 40)
+    ax.set_yticks(range(0, len(names), step), [text(name) for name in names[::step]])
+    ax.set_ylim(len(names) - 0.4, -0.6)
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """A colour, and a dash once the colours run out."""
+    dashes = ("-", "--", ":", "-.")
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": dashes[index // len(COLOURS) % 4]}
+
+
 def legend(axes: Sequence[Axes], entries: Sequence[tuple[Artist, Any]]) -> None:
     """One legend: under a figure of our own, or inside the user's axes."""
     figure = axes[0].figure

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from lifetab._arrays import FloatArray, limits
 from lifetab.api.arguments import check_count
-from lifetab.report.canvas import COLOURS, GREY, INK, legend, panels, text, titles
+from lifetab.report.canvas import COLOURS, GREY, INK, label_rows, legend, panels, text, titles
 from lifetab.results.decomposition import Decomposition, RateDecomposition, sides_of
 
 _MOST_BARS = 25
@@ -104,11 +104,10 @@ def plot_rate_decomposition(result: RateDecomposition, ax: Axes | None) -> Axes:
     label = f"Contribution to the change {text(sides_of(result.settings), 40)}"
     size = (5.0, min(1.5 + 0.25 * len(groups), 9))
     axes = panels(ax, titles(result._strata), label, text(result.settings["group"]), size=size)
-    y, step = np.arange(len(groups)), math.ceil(len(groups) / 35)
+    y = np.arange(len(groups))
     for panel, effects in zip(axes, result._effects, strict=False):
         bars = [panel.barh(y + 0.4 * i - 0.2, effects[i], 0.4, color=COLOURS[i])[0] for i in (0, 1)]
-        panel.set_yticks(y[::step], [text(group) for group in groups[::step]])
+        label_rows(panel, groups)
         panel.axvline(0, color=INK, linewidth=0.6)
-    axes[0].invert_yaxis()
     legend(axes, list(zip(bars, ("composition", "rate"), strict=True)))
     return axes[0]

@@ -37,7 +37,10 @@ def plot_loss(result: Loss, ax: Axes | None) -> Axes:
         time, seen = np.arange(len(patients)) / 12, fit.follow_up
         end = max(end, time[np.maximum(patients, referents) > _VISIBLE][-1])
         panel.fill_between(time, patients, referents, **_SHADE)
-        panel.plot(time, referents, color=_REFERENTS)
+        followed = len(time) if fit.referent_follow_up is None else fit.referent_follow_up
+        panel.plot(time[: followed + 1], referents[: followed + 1], color=_REFERENTS)
+        if followed < len(time):
+            panel.plot(time[followed:], referents[followed:], color=_REFERENTS, linestyle="--")
         panel.plot(time[: seen + 1], patients[: seen + 1], color=_PATIENTS)
         if fit.share_extrapolated > 0:
             extrapolated = True

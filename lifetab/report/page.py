@@ -8,13 +8,13 @@ from typing import Any
 
 import jinja2
 import pandas as pd
-from lifetab_data import DATASETS
 
 from lifetab._version import __version__
 from lifetab.report.figures import image
 from lifetab.report.references import cited
 from lifetab.results.base import Result
 from lifetab.results.display import readable
+from lifetab_data import DATASETS
 
 _MOST_ROWS = 2000
 _OPEN_ROWS = 40  # a longer table starts folded
@@ -45,12 +45,12 @@ def _section(heading: str, result: Result) -> dict[str, Any]:
         "finding": result.finding(),
         "plot": base64.b64encode(svg).decode(),
         "plot_width": float(width[1]) if width else 500,
-        "tables": [_table(*item, keys) for item in result._tables().items()],
+        "tables": [_table(*item, keys) for item in result.tables().items()],
         "warnings": result.warnings,
         "notes": result.notes,
         "methods": methods,
         "settings": {k: _setting(v) for k, v in result.settings.items() if _setting(v)},
-        "references": cited(methods),
+        "references": sorted({*cited(methods), *result.references()}),
         "sources": [
             DATASETS[name] for name in DATASETS if name in map(str, result.settings.values())
         ],

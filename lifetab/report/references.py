@@ -15,12 +15,18 @@ _WORKS = {
     "model of continuous change. Demography 45:785-801.",
     "Kitagawa": "Kitagawa EM (1955). Components of a difference between two rates. Journal of the "
     "American Statistical Association 50:1168-1194.",
+    "Nelson and": "Nelson CP, Lambert PC, Squire IB, Jones DR (2007). Flexible parametric models for "
+    "relative survival. Statistics in Medicine 26:5486-5498.",
+    "Pohar Perme": "Pohar Perme M, Stare J, Estève J (2012). On estimation in relative survival. "
+    "Biometrics 68:113-120.",
+    "Royston and Parmar": "Royston P, Parmar MKB (2002). Flexible parametric proportional-hazards "
+    "and proportional-odds models for censored survival data. Statistics in Medicine 21:2175-2197.",
     "Reed and Merrell": "Reed LJ, Merrell M (1939). A short method for constructing an abridged "
     "life table. American Journal of Hygiene 30:33-62.",
     "Silcocks": "Silcocks PBS, Jenner DA, Reza R (2001). Life expectancy as a summary of mortality "
     "in a population. Journal of Epidemiology and Community Health 55:38-43.",
     "Yang, Wang": "Yang SC, Wang JD, Wang SY (2021). Considering lead-time bias in evaluating the "
-    "effectiveness of lung cancer screening with real-world data. Scientific Reports 11:12180.",
+    "effectiveness of lung cancer screening with real-world data. Scientific Reports.",
 }
 
 

@@ -41,8 +41,9 @@ class Backtest(Result):
             ("an unknown amount" if np.isnan(bias) else f"{bias:+.1%}") + self._strata.clause(i)
             for i, bias in enumerate(self.to_frame()["relative_bias"])
         )
+        method = self.settings["method"]
         lead = (
-            f"From a cut {self._cut}, {self.settings['method'].name} extrapolation misses the "
+            f"From a cut {self._cut}, {getattr(method, 'name', method)} extrapolation misses the "
             f"years lived within {self.settings['horizon']:g} by"
         )
         return findings(lead, clauses, len(self._strata))
@@ -54,7 +55,7 @@ class Backtest(Result):
             else "All patients"
         )
         return (
-            f"{who} are censored {self._cut}. {describe_tail(self.settings['method'])} The area to "
+            f"{who} are censored {self._cut}. {describe_tail(self.settings)} The area to "
             f"{self.settings['horizon']:g} years is set against that under the same patients' "
             "full Kaplan-Meier curve."
         )

@@ -64,9 +64,14 @@ class Result(ABC):
 
         save(self, Path(path), inputs=self._inputs)
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         """What a page shows, by caption."""
         return {"Summary": self.summary()}
+
+    def references(self) -> list[str]:
+        """The works that the components behind this result ask to be cited."""
+        cited = (getattr(value, "reference", None) for value in self.settings.values())
+        return [work for work in cited if isinstance(work, str)]
 
     def _remarks(self) -> list[str]:
         return [f"Warning: {text}" for text in self.warnings] + [f"Note: {t}" for t in self.notes]

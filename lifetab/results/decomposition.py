@@ -159,7 +159,7 @@ class Decomposition(Result):
             _draws=self._draws and add(self._draws),
         )
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         group, start = self.settings["group"], self._grid.start
         tables = {"Summary": self.summary()}
         spare = [] if group else ["component"]
@@ -216,6 +216,8 @@ class Decomposition(Result):
                 f" Life expectancy is the mean over {settings['group']}, weighted by cases; "
                 "Kitagawa's (1955) method separates composition from mortality."
             )
+        if settings["adjust"]:
+            text += f" Rates and cases first go through the adjustment {settings['adjust'].name!r}."
         if settings["confidence"]:
             counts = "deaths (Poisson)" + (" and cases (multinomial)" if settings["group"] else "")
             text += (
@@ -260,7 +262,7 @@ class RateDecomposition(Result):
         columns = {"rate_start": start, "rate_end": end, "change": end - start}
         return self._strata.frame(columns | {"composition": composition, "rate": rate})
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         return {"Summary": self.summary(), "By group": self.to_frame()}
 
     def finding(self) -> str:

@@ -8,7 +8,8 @@ import pandas as pd
 _DECIMALS = {"mx": 6, "qx": 6, "contribution": 4, "residual": 4}
 _DECIMALS |= dict.fromkeys(("lx", "dx", "Lx", "Tx", "mean_age"), 1)
 _SHARES = ("proportion_lost", "share_extrapolated", "relative_bias")
-_AS_IS = ("age", "n", "time", "patients")
+_COUNTS = ("patients", "deaths", "cases", "exposure")
+_AS_IS = ("age", "n", "time")
 
 
 def readable(frame: pd.DataFrame, keys: int = 0) -> pd.DataFrame:
@@ -41,6 +42,8 @@ def _as_is(value: Any) -> str:
 def _style(name: str, values: np.ndarray[Any, Any]) -> str:
     if name in _SHARES:
         return "z.1%"
+    if name in _COUNTS and np.all(values % 1 == 0):
+        return ".0f"
     largest = np.abs(values[np.isfinite(values)]).max(initial=0)
     decimals = _DECIMALS.get(name, 3)
     if 1e-9 < largest <= 1:  # keep three digits of a column of small numbers

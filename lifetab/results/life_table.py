@@ -132,7 +132,7 @@ class LifeTable(Result):
         columns = {"probability": probability.ravel(), "years_gained": gained.ravel()}
         return self._strata.frame({"cause": causes} | columns, len(self._causes))
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         causes = {} if len(self._causes) < 2 else {"By cause of death": self.by_cause()}
         return {"Summary": self.summary(), **causes, "Life table": self.to_frame()}
 

@@ -1,8 +1,9 @@
 """The result of `loss_of_life_expectancy`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -23,23 +24,58 @@ _TAILS = {
     "with lifetab's own window and knots",
     "cure": "holding relative survival level",
     "constant": "holding the late excess hazard constant",
+    "blend": "a weighted mean of several extrapolations, whose weights vary from draw to draw",
 }
+MODEL = (
+    "Excess mortality follows a flexible parametric model (Royston and Parmar 2002; Nelson and "
+    "others 2007), whose log cumulative hazard is a restricted cubic spline in log time."
+)
+_MODEL_TAILS = {
+    "linear": "The spline's linear tail carries it past follow-up.",
+    "constant": "The excess hazard is constant from {:.3g} years on.",
+    "cure": "There is no excess hazard from {:.3g} years on.",
+}
+_MODEL_DRAWS = 2000
 
 
-def describe_tail(method: Any) -> str:
-    """How survival was carried past follow-up."""
+def describe_tail(settings: Mapping[str, Any]) -> str:
+    """How survival was estimated, and carried past follow-up."""
+    method = settings["method"]
+    if method == "flexible":
+        return f"{MODEL} {_MODEL_TAILS[settings.get('tail', 'linear')].format(settings.get('tail_from'))}"
     how = _TAILS.get(method.name, f"the extrapolator {method.name!r}")
     return f"Survival is Kaplan-Meier to the end of follow-up, and is then carried on by {how}."
 
 
-def measures(patients: FloatArray, referents: FloatArray) -> dict[str, FloatArray]:
+def measures(
+    patients: FloatArray, referents: FloatArray, proportion: FloatArray | None = None
+) -> dict[str, FloatArray]:
     """The four columns that follow from two life expectancies."""
     return {
         "life_expectancy": patients,
         "referent_expectancy": referents,
         "loss": referents - patients,
-        "proportion_lost": 1 - patients / referents,
+        "proportion_lost": 1 - patients / referents if proportion is None else proportion,
     }
+
+
+def with_limits(
+    values: Mapping[str, FloatArray], confidence: float, *, linear: bool
+) -> dict[str, Any]:
+    """Columns from arrays whose first row is the estimate, and the rest draws or loadings."""
+    columns = {}
+    for name, value in values.items():
+        columns[name] = value[0].copy()
+        if len(value) > 1:
+            if linear:
+                reach = NormalDist().inv_cdf((1 + confidence) / 2) * np.linalg.norm(
+                    value[1:], axis=0
+                )
+                low, high = value[0] - reach, value[0] + reach
+            else:
+                low, high = limits(value[1:], confidence)
+            columns |= {f"{name}_low": low, f"{name}_high": high}
+    return columns
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -51,16 +87,23 @@ class Loss(Result):
     _patients: FloatArray
     _mean_age: FloatArray
     _fits: tuple[StratumLoss | None, ...]
-    _years: FloatArray  # (2, 1 + draws, strata): patients and referents; estimate, then draws
+    _years: FloatArray  # (3, 1 + draws, strata), from the fits: patients, referents, proportion
+    _backtest: Callable[[], pd.DataFrame | None] | None = None
+
+    @property
+    def _linear(self) -> bool:
+        """Whether loadings follow the estimates, in place of draws."""
+        return bool(self.settings["method"] == "flexible")
 
     def _columns(self, values: Mapping[str, FloatArray]) -> dict[str, Any]:
-        columns = {}
-        for name, value in values.items():
-            columns[name] = value[0].copy()
-            if len(value) > 1:
-                low, high = limits(value[1:], self.settings["confidence"])
-                columns |= {f"{name}_low": low, f"{name}_high": high}
-        return columns
+        return with_limits(values, self.settings["confidence"], linear=self._linear)
+
+    def _draws(self, names: Sequence[str], count: int, rng: np.random.Generator) -> FloatArray:
+        """Shape (names, draws, strata): the bootstrap's, or `count` from a model's errors."""
+        values = np.stack([measures(*self._years)[name] for name in names])
+        if not self._linear or values.shape[1] == 1:
+            return values[:, 1:]
+        return values[:, :1] + rng.standard_normal((count, values.shape[1] - 1)) @ values[:, 1:]
 
     def to_frame(self) -> pd.DataFrame:
         """by..., patients, mean_age, four measures, and share_extrapolated.
@@ -75,12 +118,15 @@ class Loss(Result):
         return self._strata.frame(columns | {"share_extrapolated": shares})
 
     def draws(self) -> pd.DataFrame:
-        """by..., draw, and the four measures in each bootstrap draw."""
-        count = self._years.shape[1] - 1
-        columns = {name: v[1:].T.flatten() for name, v in measures(*self._years).items()}
-        return self._strata.frame(
-            {"draw": np.tile(np.arange(count), len(self._strata))} | columns, count
+        """by..., draw, and the four measures in each bootstrap draw, or from a model's errors."""
+        names, rng = (
+            list(measures(*self._years)),
+            np.random.default_rng(self.settings.get("seed") or 0),
         )
+        values = self._draws(names, _MODEL_DRAWS, rng)
+        columns = {name: value.T.flatten() for name, value in zip(names, values, strict=True)}
+        draw = np.tile(np.arange(values.shape[1]), len(self._strata))
+        return self._strata.frame({"draw": draw} | columns, values.shape[1])
 
     def curves(self) -> pd.DataFrame:
         """by..., time (years, monthly), survival, referent_survival, extrapolated."""
@@ -104,7 +150,7 @@ class Loss(Result):
     def rivals(self) -> pd.DataFrame:
         """by..., method, and the four measures under each of the core's extrapolators.
 
-        The bootstrap does not see their disagreement, so report it beside the estimate.
+        Only `blend`'s interval covers their disagreement, so report it beside any other.
         """
         rivals = [fit.rivals if fit else {} for fit in self._fits]
         years = np.array([pair for found in rivals for pair in found.values()]).reshape(-1, 2)
@@ -112,8 +158,9 @@ class Loss(Result):
         return self._strata.frame(columns, np.array([len(found) for found in rivals]))
 
     def contrast(self, reference: Any) -> pd.DataFrame:
-        """by..., and each measure minus the reference stratum's, with limits from the draws.
+        """by..., and each measure minus the reference stratum's, with limits.
 
+        This compares different patients; `FlexibleModel.as_if` compares the same ones.
         `reference` is a value of the only key, a tuple with one for each, or a mapping. A mapping
         of some keys, such as `{"stage": "localised"}`, compares within each level of the others.
         """
@@ -121,19 +168,18 @@ class Loss(Result):
         changes = {k: v[:, rows] - v[:, bases] for k, v in measures(*self._years).items()}
         return Strata(self._strata.keys.iloc[rows]).frame(self._columns(changes))
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        names = [*dict.fromkeys(name for fit in self._fits if fit for name in fit.rivals)]
-        pairs = [
-            [fit.rivals.get(name, (np.nan,) * 2) if fit else (np.nan,) * 2 for fit in self._fits]
-            for name in names
-        ]
-        rivals = {name: np.diff(pair).ravel() for name, pair in zip(names, pairs, strict=True)}
-        return {
-            "Summary": self.summary(),
-            "Years lost under each extrapolator, whose disagreement the bootstrap does not see": (
-                self._strata.frame(rivals)
-            ),
-        }
+    def tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"Summary": self.summary()}
+        rivals: dict[str, FloatArray] = {}
+        for i, fit in enumerate(self._fits):
+            for name, (lived, expected) in (fit.rivals if fit else {}).items():
+                rivals.setdefault(name, np.full(len(self._fits), np.nan))[i] = expected - lived
+        if rivals:
+            tables["Years lost under each extrapolator"] = self._strata.frame(rivals)
+        trials = self._backtest and self._backtest()
+        if trials is not None:
+            tables["Backtest: years lived, extrapolated from the first half of follow-up"] = trials
+        return tables
 
     def finding(self) -> str:
         frame = self.to_frame()
@@ -154,16 +200,21 @@ class Loss(Result):
         return findings(lead, map(clause, range(len(frame))), len(frame))
 
     def methods(self) -> str:
-        text = (
-            "Loss is the referents' life expectancy minus the patients'. The referents' survival "
-            "is the mean of the patients' own expected survival, by sex, age and calendar year "
-            f"(Ederer I). {describe_tail(self.settings['method'])}"
+        settings, matched = self.settings, "referents" in self.settings
+        referents = (
+            "The referents are matched people, whose survival is estimated as the patients' is."
+            if matched
+            else "The referents' survival is the mean of the patients' own expected survival, by "
+            "sex, age and calendar year (Ederer I)."
         )
-        if draws := self.settings["bootstrap"]:
-            text += (
-                f" The {100 * self.settings['confidence']:g}% intervals are percentiles of "
-                f"{draws:,} bootstrap samples of each stratum."
+        text = f"Loss is the referents' life expectancy minus the patients'. {referents} "
+        text += describe_tail(settings)
+        if draws := self._years.shape[1] - 1:
+            source = (
+                f"{draws:,} bootstrap samples of each stratum's {'sets' if matched else 'patients'}"
             )
+            how = "come from the delta method" if self._linear else f"are percentiles of {source}"
+            text += f" The {100 * settings['confidence']:g}% intervals {how}."
         return text
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

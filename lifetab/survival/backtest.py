@@ -10,7 +10,7 @@ from lifetab._arrays import FloatArray
 from lifetab.errors import InputError
 from lifetab.survival.kaplan_meier import FollowUp
 from lifetab.survival.lifetime import Group
-from lifetab.survival.loss import StratumLoss
+from lifetab.survival.loss import Stratum, StratumLoss
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Trial:
 
 
 def run_trial(
-    group: Group, cut: FloatArray, horizon: float, fit: Callable[[Group], StratumLoss]
+    group: Group, cut: FloatArray, horizon: float, fit: Callable[[Stratum], StratumLoss]
 ) -> Trial:
     """Censor each patient at her `cut`, in years; one whose cut is not positive is left out."""
     rows = np.flatnonzero(cut > 0)
@@ -40,7 +40,7 @@ def run_trial(
             f"follow-up ends at {steps.times[-1]:.2f} years, so there is nothing to compare with "
             "at the horizon. Lower the horizon."
         )
-    short = fit(group.censored(cut[rows]))
+    short = fit(Stratum(group.censored(cut[rows])))
     months = np.arange(math.ceil(12 * horizon) + 1)
     curve = short.patient_curve[: len(months)]
     return Trial(

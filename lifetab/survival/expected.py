@@ -4,13 +4,15 @@ The rate changes at each birthday and each new year, so every year of follow-up 
 stretches of constant hazard, and their lengths are the same every year.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lifetab._arrays import FloatArray, IntArray, chunks
+from lifetab._arrays import FloatArray, IntArray, chunks, ratio
 
 SPENT = 20.0  # a cumulative hazard that leaves two in a billion alive
 LONGEST = 2500  # years that a curve may run
@@ -97,12 +99,29 @@ class Lives:
             return np.fmin(to_last_age + SPENT / lowest, to_last_cell + SPENT / last)
 
 
-def cumulative_hazard(lives: Lives, times: FloatArray) -> FloatArray:
+def cumulative_hazard(
+    lives: Lives, times: FloatArray, yearly: FloatArray | None = None
+) -> FloatArray:
     """At `times` in years, shape (times,) or (people, times); gives (people, times)."""
     whole = np.maximum(np.ceil(times) - 1, 0).astype(np.intp)
-    yearly = lives.yearly(int(whole.max()) + 1)[np.arange(len(lives))[:, None], whole]
-    exposure = np.swapaxes(lives.exposure(times - whole), 1, 2)
-    return np.sum(yearly * exposure, axis=-1)
+    if yearly is None:
+        yearly = lives.yearly(int(whole.max()) + 1)
+    reached = yearly[np.arange(len(lives))[:, None], whole]
+    return np.einsum("ptk,pkt->pt", reached, lives.exposure(times - whole))
+
+
+def hazard_each_year(lives: Lives, yearly: FloatArray, fractions: FloatArray) -> FloatArray:
+    """The cumulative hazard at the same `fractions` of every year; shape (people, times)."""
+    return (yearly @ lives.exposure(fractions)).reshape(len(lives), -1)
+
+
+def hazard_at(lives: Lives, times: FloatArray) -> FloatArray:
+    """The rate in force at `times`, shape (times,) or (people, times); gives (people, times)."""
+    year, age = (
+        np.minimum((start[:, None] + times + 1e-9).astype(np.intp), size - 1)
+        for start, size in zip((lives.year, lives.age), lives.rates.shape[1:], strict=True)
+    )
+    return lives.rates[lives.key[:, None], year, age] * lives.scale[:, None]
 
 
 def monthly_survival(
@@ -118,36 +137,43 @@ def monthly_survival(
         chunk = lives.take(rows)
         yearly = chunk.yearly(int(needed[rows].max()))
         alive = np.sum(np.any(yearly[..., 3] < SPENT, axis=0))
-        log_survival = yearly[:, : max(alive, least)] @ -chunk.exposure(fractions)
-        yield rows, np.exp(log_survival, out=log_survival).reshape(len(chunk), -1)
+        hazard = hazard_each_year(chunk, -yearly[:, : max(alive, least)], fractions)
+        yield rows, np.exp(hazard, out=hazard)
 
 
 def mean_monthly_survival(
-    lives: Lives, weights: FloatArray, covered: FloatArray, years: int, least: int
+    lives: Lives,
+    weight: FloatArray,
+    draws: NDArray[np.float32],
+    covered: FloatArray,
+    years: int,
+    least: int,
 ) -> tuple[FloatArray, FloatArray]:
     """Weighted means of people's curves at months 0, 1, ..., until they are spent.
 
     Parameters
     ----------
-    weights : ndarray, shape (batch, people)
+    weight, draws : ndarray, shape (people,) and (draws, people)
+        The cohort's own weights, and those of its bootstrap samples.
     covered : ndarray, shape (people,)
         Years until each person leaves the table's own years or ages.
 
     Returns
     -------
-    curves : ndarray, shape (batch, months + 1)
+    curves : ndarray, shape (1 + draws, months + 1)
     carried : ndarray, shape (months + 1,)
         The part of the first curve that is lived beyond the table.
     """
-    total, carried = np.zeros((len(weights), 12 * years + 1)), np.zeros(12 * years + 1)
-    total[:, 0] = weights.sum(axis=1, dtype=float)
+    total, carried = np.zeros((1 + len(draws), 12 * years + 1)), np.zeros(12 * years + 1)
+    total[:, 0] = np.append(weight.sum(), draws.sum(axis=1, dtype=float))
     end = 0
     for rows, survival in monthly_survival(lives, years, least):
-        months = np.arange(1, survival.shape[1] + 1)
-        total[:, 1 : len(months) + 1] += weights[:, rows].astype(float) @ survival
-        survival *= months > 12 * covered[rows, None]
-        carried[months] += weights[0, rows] @ survival
-        end = max(end, len(months) + 1)
+        stop = survival.shape[1] + 1
+        total[0, 1:stop] += weight[rows] @ survival
+        total[1:, 1:stop] += draws[:, rows].astype(float) @ survival
+        survival *= np.arange(1, stop) > 12 * covered[rows, None]
+        carried[1:stop] += weight[rows] @ survival
+        end = max(end, stop)
     return total[:, :end] / total[:, :1], carried[:end] / total[0, 0]
 
 
@@ -160,6 +186,28 @@ def mean_survival(
         survival = np.exp(-cumulative_hazard(lives.take(rows), times))
         np.add.at(total, stratum[rows], weights[rows, None] * survival)
     return total / np.bincount(stratum, weights)[:, None]
+
+
+def time_to_hazard(lives: Lives, hazard: FloatArray, horizon: float) -> FloatArray:
+    """Years until each person's cumulative hazard reaches `hazard`; infinite past `horizon`."""
+    profiles, profile = lives.distinct()
+    years = math.ceil(min(horizon, 2 * profiles.years_to_live().max()))
+    order = np.argsort(profile, kind="stable")
+    firsts = np.searchsorted(profile[order], np.arange(len(profiles) + 1))
+    time = np.empty(len(lives))
+    for rows in chunks(len(profiles), _CELLS_AT_ONCE // (3 * years)):
+        chunk, people = profiles.take(rows), order[firsts[rows.start] : firsts[rows.stop]]
+        rates = chunk.yearly(years)[..., :3]
+        accrued = np.cumsum((rates * np.diff(chunk.edges)[:, None]).reshape(len(chunk), -1), axis=1)
+        # Lifting each profile above the one before lets one search serve them all.
+        own, lift = profile[people] - rows.start, max(accrued.max(), hazard.max()) + 1
+        lifted = accrued + lift * np.arange(len(chunk))[:, None]
+        stretch = np.searchsorted(lifted.ravel(), hazard[people] + lift * own) - own * 3 * years
+        year, part = np.divmod(np.minimum(stretch, 3 * years - 1), 3)
+        excess = accrued[own, 3 * year + part] - hazard[people]
+        reached = year + chunk.edges[own, part + 1] - ratio(excess, rates[own, year, part])
+        time[people] = np.where((stretch < 3 * years) & (reached <= horizon), reached, np.inf)
+    return time
 
 
 def first_gap(lives: Lives, years: FloatArray) -> tuple[int, int, int] | None:

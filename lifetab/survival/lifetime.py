@@ -11,6 +11,7 @@ from lifetab.errors import InputError
 from lifetab.survival.curves import Curves
 from lifetab.survival.expected import LONGEST, Lives, mean_monthly_survival
 from lifetab.survival.kaplan_meier import FollowUp
+from lifetab.survival.resampling import counts_people
 
 SHORTEST_FOLLOW_UP = 12  # months
 
@@ -27,6 +28,13 @@ class Group:
     unit: IntArray | None  # rows of one unit are resampled together
     lives: Lives
     covered: FloatArray  # years until each leaves the population table
+
+    @property
+    def heads(self) -> FloatArray:
+        """The people that each row stands for. A sampling weight does not make a row two."""
+        if self.unit is not None:
+            return self.weight / np.maximum(np.bincount(self.unit, self.weight)[self.unit], 1)
+        return self.weight if counts_people(self.weight, None) else np.ones(len(self.weight))
 
     def take(self, rows: IntArray) -> "Group":
         unit = None if self.unit is None else self.unit[rows]
@@ -85,14 +93,14 @@ def end_of_follow_up(group: Group, span: Span, min_at_risk: float) -> tuple[int,
     months = np.arange(math.ceil(12 * group.time.max()) + 1)
     if group.dead.all():
         return math.ceil(min(months[-1], 12 * span.horizon)), True
-    steps = FollowUp.of(group.time, group.dead).kaplan_meier(group.weight)
+    steps = FollowUp.of(group.time, group.dead).kaplan_meier(group.heads)
     # Sums of fractional weights can round to just under a whole number.
     enough = steps.at_risk_at(months / 12) >= min_at_risk * (1 - 1e-9)
     last = int(np.sum(enough)) - 1
     if last >= 12 * span.horizon:
         return math.ceil(12 * span.horizon), True
     if last < SHORTEST_FOLLOW_UP:
-        found = f"this has {last}" if last >= 0 else f"this has {group.weight.sum():g} in all"
+        found = f"this has {last}" if last >= 0 else f"this has {group.heads.sum():g} in all"
         raise InputError(
             f"too little follow-up. Extrapolation needs {SHORTEST_FOLLOW_UP} months with at "
             f"least {min_at_risk:g} people at risk, and {found}. Merge it with another stratum."
@@ -117,20 +125,21 @@ def observe(
     firsts = np.searchsorted(profile[order], np.arange(len(profiles)))
 
     observed, area = np.empty((batch, last + 1)), np.empty(batch)
-    # Whole counts are exact in single precision, at half the memory.
-    exact = np.all(group.weight % 1 == 0) and group.weight.sum() < 2**22
-    pooled = np.empty((batch, len(profiles)), dtype=np.float32 if exact else float)
-    done = 0
+    # The estimate keeps double precision; single is ample for draws, at half the memory.
+    pooled = np.empty((batch, len(profiles)), dtype=np.float32)
+    at_risk = follow_up.kaplan_meier(group.heads).at_risk_at(months)
+    done, own = 0, np.empty(0)
     for chunk in weights:
         rows, done = slice(done, done + len(chunk)), done + len(chunk)
         steps = follow_up.kaplan_meier(chunk)
-        if rows.start == 0:
-            at_risk = steps.at_risk_at(months)[0]
         observed[rows] = steps.at(months)
         area[rows] = steps.area(min(months[-1], span.horizon), span.force)
-        pooled[rows] = np.add.reduceat(np.take(chunk, order, axis=1), firsts, axis=1)
+        sums = np.add.reduceat(np.take(chunk, order, axis=1), firsts, axis=1)
+        pooled[rows], own = sums, sums[0] if rows.start == 0 else own
 
     least = last // 12 + 1
     years = math.ceil(min(span.horizon, profiles.years_to_live().max(), LONGEST))
-    expected, carried = mean_monthly_survival(profiles, pooled, covered, max(years, least), least)
+    expected, carried = mean_monthly_survival(
+        profiles, own, pooled[1:], covered, max(years, least), least
+    )
     return Observed(Curves(observed, expected, at_risk), area, carried, complete, span)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lifetab._arrays import FloatArray, IntArray, chunks
+from lifetab._arrays import FloatArray, IntArray, chunks, ratio
 
 BLOCK = 100  # draws that share one seed, whatever the number of workers
 _CELLS_AT_ONCE = 1_000_000
@@ -34,3 +34,10 @@ def resample(
             picks = rng.integers(units, size=(size, units)) + units * np.arange(size)[:, None]
             counts = np.bincount(picks.ravel(), minlength=size * units).reshape(size, units)
             yield (counts if unit is None else counts[:, member]) * weight
+
+
+def to_standard(weights: FloatArray, band: IntArray, shares: FloatArray) -> FloatArray:
+    """Weights, shape (..., rows), rescaled so that each band has its share of the same total."""
+    member = band[:, None] == np.arange(len(shares))
+    scale = ratio(shares * weights.sum(axis=-1, keepdims=True), weights @ member)
+    return weights * scale[..., band]

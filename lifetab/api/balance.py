@@ -1,0 +1,64 @@
+"""How alike patients and their referents are."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from lifetab._arrays import FloatArray, IntArray, ratio, sum_by
+from lifetab.inputs.cohort import Cohort
+from lifetab.inputs.pool import SPENT_ROLES, joint_codes
+from lifetab.inputs.table import Table
+
+_MOST_LEVELS = 20
+
+
+def balance_rows(
+    patients: Cohort,
+    people: Table,
+    keys: dict[str, tuple[IntArray, IntArray, list[Any]]],
+    patient: IntArray,
+    row: IntArray,
+    age: FloatArray,
+    weight: FloatArray,
+) -> Iterator[tuple[Any, ...]]:
+    """Means and shares on both sides. Each set's referents together weigh one patient."""
+    table, weight = patients.table, weight * patients.weight[patient]
+    weights = patients.weight / patients.weight.sum(), weight / weight.sum()
+
+    def means(name: str, *sides: FloatArray) -> tuple[Any, ...]:
+        a, b = (w @ x for w, x in zip(weights, sides, strict=True))
+        spread = np.sqrt((weights[0] @ (sides[0] - a) ** 2 + weights[1] @ (sides[1] - b) ** 2) / 2)
+        return name, "mean", a, b, (a - b) / spread if spread > 1e-9 else 0.0
+
+    def shares(name: str, *codes: IntArray, values: list[Any]) -> Iterator[tuple[Any, ...]]:
+        a, b = (sum_by(x, w, len(values)) for w, x in zip(weights, codes, strict=True))
+        spread = np.sqrt(np.maximum(a * (1 - a) + b * (1 - b), 0) / 2)
+        rows = zip(values, a, b, ratio(a - b, np.where(spread > 1e-6, spread, 0)), strict=True)
+        return ((name, str(level), *rest) for level, *rest in rows if rest[0] or rest[1])
+
+    yield means("age", patients.age, age)
+    if patients.diagnosed is not None:
+        yield means("year", patients.diagnosed.years, patients.diagnosed.years[patient])
+    for name, (ours, theirs, values) in keys.items():
+        if name != "year":
+            yield from shares(name, ours, theirs[row], values=values)
+    spent = {table.find(role) for role in (*SPENT_ROLES, "cause")}
+    spent |= {table.find(name) for name in keys}
+    for name in table.frame.columns:
+        if name in spent or name not in people.frame.columns:
+            continue
+        own, drawn = table.frame[[name]], people.frame[[name]].iloc[row]
+        if (
+            own[name].dtype.kind in "fi"
+            and drawn[name].dtype.kind in "fi"
+            and own[name].nunique() > 2
+        ):
+            yield means(name, own[name].to_numpy(float), drawn[name].to_numpy(float))
+        elif own[name].nunique() <= _MOST_LEVELS:
+            a, b = (
+                Table(side.astype(object).where(side.notna(), "blank").astype(str), "")
+                for side in (own, drawn)
+            )
+            *codes, values = joint_codes(a, name, b, name)
+            yield from shares(name, *codes, values=values)

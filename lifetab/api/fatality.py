@@ -1,0 +1,132 @@
+"""`fatality_rates`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import IntArray, ratio, sum_by
+from lifetab._notes import Notes, listing, plural
+from lifetab.api.arguments import Columns, Keys, Where, check_positive, record
+from lifetab.api.patients import DeathValues
+from lifetab.api.regroup import Bands, first_years
+from lifetab.errors import InputError
+from lifetab.inputs.ages import OLDEST, AgeGrid, parse_age
+from lifetab.inputs.cohort import Cohort, read_cohort
+from lifetab.inputs.strata import Strata, encode, stratify
+from lifetab.inputs.table import TableLike, open_table
+from lifetab.results.fatality import FatalityRates
+
+
+def fatality_rates(
+    cohort: TableLike,
+    *,
+    by: Keys = None,
+    window: float = 10,
+    ages: Bands = 5,
+    open_age: float | None = None,
+    years: Bands = None,
+    death_values: DeathValues = None,
+    columns: Columns = None,
+    where: Where = None,
+) -> FatalityRates:
+    """Deaths by cause over person-years, within `window` years of diagnosis.
+
+    Parameters
+    ----------
+    cohort
+        Patients. Causes come from a `cause` column or else from `status`.
+    by
+        Key columns, such as tumour size. Year and age at diagnosis are always keys.
+    ages
+        The width of the age groups, or their starts. Younger patients are left out, with a word.
+    open_age
+        Where the last age group starts; by default the oldest patient's group, and at most 100.
+    years
+        Pool years of diagnosis: a width, or the periods' first years.
+    """
+    check_positive(window="" if window is None else window, open_age=open_age)
+    notes = Notes()
+    table = open_table(cohort, "the cohort", columns=columns, where=where)
+    keys = [key for key in table.keys(by) if key != table.find("year")]
+    if table.require("age") in keys:
+        raise InputError(
+            "Rates are always by age. Take it out of by, and set its groups with ages."
+        )
+    patients = read_cohort(table, notes, death_values, keys)
+    grid = _age_groups(patients.age, ages, open_age)
+    young = patients.age < grid.start[0]
+    if young.all():
+        raise InputError(f"Every patient is younger than {grid.start[0]:g}. Start ages lower.")
+    closing = np.max(patients.require_dates().years + patients.time)
+    if young.any():
+        notes.warn(f"{plural(young.sum(), 'patient')} under {grid.start[0]:g} were left out.")
+        patients = patients.take(np.flatnonzero(~young))
+
+    diagnosed = patients.require_dates().years
+    year = np.floor(diagnosed) if years is None else first_years(np.floor(diagnosed), years)
+    periods, period = np.unique(year.astype(np.int64), return_inverse=True)
+    if short := periods[np.unique(period[diagnosed + window > closing + 0.01])].tolist():
+        notes.warn(
+            f"Follow-up ends in {int(closing)}, less than {window:g} years after some diagnoses "
+            f"of {listing(short)}. Early deaths weigh more in those years' rates, so do not "
+            "compare them with the others; or shorten window."
+        )
+    groups, group = stratify(patients.table, keys)
+    causes, cause = _causes(patients)
+    shape = len(periods), len(groups), len(grid)
+    cell = np.ravel_multi_index(
+        (period, group, np.searchsorted(grid.start, patients.age, side="right") - 1), shape
+    )
+    size, weight = int(np.prod(shape)), patients.weight
+    exposure = np.repeat(
+        sum_by(cell, weight * np.minimum(patients.time, window), size), len(causes)
+    )
+    died = weight * (patients.dead & (patients.time <= window))
+    deaths = sum_by(cell * len(causes) + cause, died, size * len(causes))
+
+    cells = pd.DataFrame({"year": periods})
+    if keys:
+        cells = cells.merge(groups.keys, how="cross")
+    cells = cells.merge(pd.DataFrame({"age": grid.ages}), how="cross")
+    rates = {"cause": np.tile(np.array(causes, dtype=object), size), "deaths": deaths}
+    rates |= {"exposure": exposure, "rate": ratio(deaths, exposure, np.nan)}
+    return FatalityRates(
+        rates=Strata(cells).frame(rates, len(causes)),
+        cases=Strata(cells).frame({"cases": sum_by(cell, weight, size)}),
+        **record(
+            notes,
+            {"cohort": table},
+            by=keys,
+            where=where,
+            window=window,
+            ages=grid.labels,
+            years=years,
+        ),
+    )
+
+
+def _age_groups(age: np.ndarray[Any, Any], ages: Bands, open_age: float | None) -> AgeGrid:
+    if isinstance(ages, int | float):
+        check_positive(ages=ages)
+        last = min(age.max() // ages * ages, 100) if open_age is None else open_age
+        starts = np.arange(age.min() // ages * ages, last, ages)
+    else:
+        spans = [
+            parse_age(label) for label in (() if ages is None or isinstance(ages, str) else ages)
+        ]
+        starts = np.array([np.nan if span is None else span[0] for span in spans])
+        if not (len(starts) and np.all(np.diff(starts, append=OLDEST) > 0)):
+            raise InputError("ages must be a width, or rising ages such as [40, 50, 60, 70].")
+        last = starts[-1] if open_age is None else open_age
+    return AgeGrid(np.append(starts[starts < last], last).astype(float), np.inf)
+
+
+def _causes(patients: Cohort) -> tuple[list[Any], IntArray]:
+    """The causes of death, and each row's; 0 for the living."""
+    table, codes = patients.table, np.zeros(len(patients.dead), dtype=np.intp)
+    role = table.first_of("cause", "status")
+    if role is None or not patients.dead.any():
+        return ["all"], codes
+    codes[patients.dead], causes = encode(table.take(patients.dead), table.require(role))
+    return causes.tolist() if len(causes) > 1 or role == "cause" else ["all"], codes

@@ -1,0 +1,339 @@
+"""The result of `flexible_model`. Its methods are verbs in their own right, so it lives here."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import FloatArray, IntArray, sum_by
+from lifetab._notes import Notes, listing
+from lifetab.api.arguments import Keys, check_choice, check_confidence, check_positive, record
+from lifetab.api.expected import read_times
+from lifetab.api.patients import Patients, place
+from lifetab.api.strata_runs import read_span, remark_on
+from lifetab.errors import InputError
+from lifetab.inputs.cohort import Cohort, read_ages, read_diagnosis, read_weights
+from lifetab.inputs.design import Design
+from lifetab.inputs.standard import Standardise, read_standard
+from lifetab.inputs.strata import Strata, stratify
+from lifetab.inputs.table import Table, TableLike, open_table
+from lifetab.results.base import Result
+from lifetab.results.loss import MODEL, Loss, measures, with_limits
+from lifetab.results.survival import log_limits
+from lifetab.survival.flexible import Fit
+from lifetab.survival.lifetime import Group, Span
+from lifetab.survival.predictions import (
+    MEASURES,
+    TAILS,
+    Excess,
+    Years,
+    mean_loss,
+    predict,
+    years_lived,
+)
+from lifetab.survival.resampling import to_standard
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PREDICTED = ["time", "estimate", "se", "low", "high"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FlexibleModel(Result):
+    """A fitted flexible parametric model.
+
+    Its methods share these arguments. `by` gives means within strata of the cohort, and
+    `standardise` reweights each to an age distribution. `tail` says how the excess hazard goes
+    on from `tail_from` years (by default, the last death): "linear" follows the spline,
+    "constant" holds it, and "cure" ends it. Intervals come from the delta method.
+    """
+
+    title: ClassVar[str] = "Flexible parametric model"
+    _fit: Fit
+    _names: list[str]
+    _design: Design
+    _patients: Patients
+    _window: tuple[Group, FloatArray, IntArray]  # as fitted: everyone, entries, the rows used
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """`estimate` and `se` by `term`. Covariates' are log excess hazard ratios."""
+        columns = {"estimate": self._fit.beta, "se": np.linalg.norm(self._fit.root, axis=1)}
+        return pd.DataFrame(columns, index=pd.Index(self._names, name="term"))
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        return pd.DataFrame(self._fit.root @ self._fit.root.T, self._names, self._names)
+
+    @property
+    def log_likelihood(self) -> float:
+        return self._fit.log_likelihood
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self._names) - 2 * self.log_likelihood
+
+    @property
+    def knots(self) -> FloatArray:
+        """The baseline's, in years."""
+        return np.exp(self._fit.terms.varying[0][1])
+
+    def to_frame(self, confidence: float = 0.95) -> pd.DataFrame:
+        """term, estimate, se, and the limits low and high."""
+        check_confidence(confidence)
+        frame = self.coefficients.reset_index()
+        reach = NormalDist().inv_cdf((1 + confidence) / 2) * frame["se"]
+        return frame.assign(low=frame["estimate"] - reach, high=frame["estimate"] + reach)
+
+    def predict(
+        self,
+        data: TableLike | None = None,
+        *,
+        times: float | Iterable[float],
+        measure: str = "relative_survival",
+        by: Keys = None,
+        standardise: Standardise = None,
+        tail: str = "linear",
+        tail_from: float | None = None,
+        confidence: float = 0.95,
+    ) -> pd.DataFrame:
+        """keys..., time, estimate, se, low, high: for each row of `data`, or the cohort's mean.
+
+        `measure` is "relative_survival", "excess_hazard", or their all-cause "survival" and
+        "hazard", for which `data` also needs age, sex and a date. A mean hazard is that of the
+        mean survival curve.
+        """
+        check_choice("measure", measure, MEASURES)
+        check_confidence(confidence)
+        asked, start, notes = read_times(times), self._tail_start(tail, tail_from), Notes()
+        hazard, all_cause = measure.endswith("hazard"), measure in ("survival", "hazard")
+        if hazard and not asked.all():
+            raise InputError("The model has no hazard at time 0. Start times just after it.")
+        patients, z, weight = self._subjects(data, by, standardise, notes, placed=all_cause)
+        strata, stratum, placed = patients.strata, patients.stratum, patients.placed
+        if data is not None and by is None:
+            kept = patients.cohort.table.frame.drop(columns=_PREDICTED, errors="ignore")
+            strata, stratum = Strata(kept.reset_index(drop=True)), np.arange(len(z))
+        lives = placed.followed(asked.max() + 1e-6) if all_cause else None
+        grid = np.where(asked > 0, asked, 1)
+        value, se = predict(
+            Excess.on(self._fit, grid, tail, start), z, lives, weight, stratum, grid, hazard=hazard
+        )
+        value, se = np.where(asked > 0, value, 1).ravel(), (se * (asked > 0)).ravel()
+        low, high = log_limits(value, se, confidence, bounded=not hazard)
+        columns = {"time": np.tile(asked, len(strata)), "estimate": value, "se": se}
+        return strata.frame(columns | {"low": low, "high": high}, len(asked))
+
+    def loss(
+        self,
+        data: TableLike | None = None,
+        *,
+        by: Keys = None,
+        standardise: Standardise = None,
+        tail: str = "linear",
+        tail_from: float | None = None,
+        horizon: float | None = None,
+        discount: float = 0,
+        proportion: str = "ratio-of-means",
+        confidence: float = 0.95,
+    ) -> Loss:
+        """Mean loss of life expectancy, with the columns of `loss_of_life_expectancy`.
+
+        It is the cohort's own, or that of the people in `data`. `proportion` is "ratio-of-means"
+        (mean loss over mean expected life) or "mean-of-ratios".
+        """
+        check_choice("proportion", proportion, ("ratio-of-means", "mean-of-ratios"))
+        check_confidence(confidence)
+        notes, start = (
+            Notes(list(self.notes), list(self.warnings)),
+            self._tail_start(tail, tail_from),
+        )
+        patients, z, weight = self._subjects(data, by, standardise, notes)
+        years = self._years(patients, z, weight, read_span(horizon, discount), tail, start)
+        end = self._fit.end if tail == "linear" else min(start, self._fit.end)
+        fits = tuple(
+            mean_loss(years, rows, weight, i, end, of_ratios=proportion == "mean-of-ratios")
+            for i, rows in enumerate(patients.rows())
+        )
+        remark_on(fits, patients, notes)
+        settings = {
+            **self.settings,
+            "by": patients.strata.names,
+            "method": "flexible",
+            "tail": tail,
+        }
+        settings |= {"tail_from": None if tail == "linear" else start, "horizon": horizon}
+        settings |= {"discount": discount, "proportion": proportion, "confidence": confidence}
+        return Loss(
+            **patients.census(),
+            _fits=fits,
+            _years=np.stack([fit.figures for fit in fits], axis=-1),
+            **record(notes, patients.tables, **settings),
+        )
+
+    def patient_loss(
+        self,
+        *,
+        tail: str = "linear",
+        tail_from: float | None = None,
+        horizon: float | None = None,
+        discount: float = 0,
+        confidence: float = 0.95,
+    ) -> pd.DataFrame:
+        """Each patient's id and covariates, and the four measures of `loss` with their limits."""
+        check_confidence(confidence)
+        table, start = self._patients.cohort.table, self._tail_start(tail, tail_from)
+        years = self._years(
+            *self._subjects(None, None, None, Notes()), read_span(horizon, discount), tail, start
+        )
+        lived = np.vstack([years.lived, years.loadings.T])
+        referents = np.vstack([years.expected, np.zeros_like(years.loadings.T)])
+        values = measures(lived, referents, (referents - lived) / years.expected)
+        ids = {"id": table.frame[table.require("id")].array} if table.find("id") else {}
+        frame = self._design.data.assign(**ids, **with_limits(values, confidence, linear=True))
+        return frame.set_axis(table.frame.index)
+
+    def as_if(
+        self,
+        values: Mapping[str, Any],
+        *,
+        by: Keys = None,
+        standardise: Standardise = None,
+        tail: str = "linear",
+        tail_from: float | None = None,
+        horizon: float | None = None,
+        discount: float = 0,
+        confidence: float = 0.95,
+    ) -> pd.DataFrame:
+        """The same patients with other covariates, such as `{"stage": "localised"}`.
+
+        Gives by..., patients, loss, loss_as_if and years_gained, with limits. Expected survival
+        stays each patient's own, unlike in `Loss.contrast`, which compares different patients.
+        """
+        check_confidence(confidence)
+        data, start = self._design.data, self._tail_start(tail, tail_from)
+        if not (isinstance(values, Mapping) and values and set(values) <= set(data.columns)):
+            raise InputError(f"as_if must give values to some of: {listing(data.columns)}.")
+        patients, own, weight = self._subjects(None, by, standardise, Notes())
+        total, losses = sum_by(patients.stratum, weight), []
+        for z in (own, self._design.apply(Table(data.assign(**values), "the as_if values"))):
+            years = self._years(patients, z, weight, read_span(horizon, discount), tail, start)
+            lost = [years.expected - years.lived, *-years.loadings.T]
+            losses.append(
+                np.stack([sum_by(patients.stratum, weight * row) for row in lost]) / total
+            )
+        columns = {
+            "loss": losses[0],
+            "loss_as_if": losses[1],
+            "years_gained": losses[0] - losses[1],
+        }
+        return patients.strata.frame(
+            {"patients": total} | with_limits(columns, confidence, linear=True)
+        )
+
+    def _tail_start(self, tail: str, tail_from: float | None) -> float:
+        check_choice("tail", tail, TAILS)
+        check_positive(tail_from=tail_from)
+        if tail == "linear" and tail_from is not None:
+            raise InputError(
+                "The linear tail starts at the last knot. Drop tail_from, or change tail."
+            )
+        return tail_from or self._fit.last_death
+
+    def _subjects(
+        self,
+        data: TableLike | None,
+        by: Keys,
+        standardise: Standardise,
+        notes: Notes,
+        *,
+        placed: bool = True,
+    ) -> tuple[Patients, FloatArray, FloatArray]:
+        """The people to predict for, their covariates, and weights that give the standard's ages.
+
+        Other people than the cohort's are `placed` in the population only if that is needed.
+        """
+        patients, z = self._patients, self._design.z
+        if data is not None:
+            table = open_table(data, "the data", columns=patients.cohort.table.mapping, shared=True)
+            dates = read_diagnosis(table, notes)
+            if "year" in self._design.data and not table.find("year") and dates:
+                table = replace(table, frame=table.frame.assign(year=dates.years))
+            z, unknown = self._design.apply(table), np.full(len(table), np.nan)
+            age = read_ages(table) if placed or standardise is not None else unknown
+            rows = Cohort(table, age, dates, unknown, np.isnan(unknown), read_weights(table), None)
+            patients = replace(patients, cohort=rows)
+            if placed:
+                offset, ratio = self.settings["age_offset"], self.settings["hazard_ratio"]
+                patients = replace(
+                    patients, placed=place(table, age, dates, patients.rates, offset, notes, ratio)
+                )
+        cohort = patients.cohort
+        strata, stratum = stratify(cohort.table, cohort.table.keys(by))
+        patients, weight = replace(patients, strata=strata, stratum=stratum), cohort.weight.copy()
+        if standard := read_standard(standardise, cohort, notes):
+            for i, rows in enumerate(patients.rows()):
+                try:
+                    standard.require_all(standard.band[rows])
+                except InputError as error:
+                    raise InputError(f"No estimate{strata.clause(i)}: {error}") from None
+                weight[rows] = to_standard(weight[rows], standard.band[rows], standard.shares)
+        return patients, z, weight
+
+    def _years(
+        self,
+        patients: Patients,
+        z: FloatArray,
+        weight: FloatArray,
+        span: Span,
+        tail: str,
+        start: float,
+    ) -> Years:
+        lives, covered = patients.placed.followed(span.horizon), patients.placed.covered
+        return years_lived(
+            self._fit,
+            z,
+            lives,
+            covered,
+            weight,
+            patients.stratum,
+            span=span,
+            tail=tail,
+            start=start,
+        )
+
+    def finding(self) -> str:
+        group, _, rows = self._window
+        fixed = self.to_frame().iloc[1 : self._fit.terms.covariates]
+        fixed = fixed[~fixed.index.isin([column for column, _ in self._fit.terms.varying])]
+        ratios = (
+            f"{term} {np.exp(estimate):.3g} ({np.exp(low):.3g} to {np.exp(high):.3g})"
+            for term, estimate, _, low, high in fixed.itertuples(index=False)
+        )
+        return (
+            f"The model fits {group.weight[rows].sum():,.0f} patients with "
+            f"{(group.weight * group.dead)[rows].sum():,.0f} deaths, at a log-likelihood of "
+            f"{self.log_likelihood:,.2f}."
+            + (
+                f" Excess hazard ratios: {listing(ratios, len(fixed), sep='; ')}."
+                if len(fixed)
+                else ""
+            )
+        )
+
+    def methods(self) -> str:
+        knots = ", ".join(f"{knot:.3g}" for knot in self.knots)
+        return (
+            f"{MODEL} Its knots, at {knots} years, are quantiles of the times of death. It is "
+            "fitted by maximum likelihood, with the population's rate at each death."
+        )
+
+    def plot(self, ax: "Axes | None" = None, *, by: Keys = None) -> "Axes":
+        """Fitted against Kaplan-Meier survival; by default, by the first categorical covariate."""
+        from lifetab.report.survival_plot import plot_model
+
+        return plot_model(self, ax, by)

@@ -1,0 +1,198 @@
+"""`match`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import FloatArray, IntArray
+from lifetab._notes import Notes, listing, plural
+from lifetab.api.arguments import (
+    Columns,
+    Keys,
+    Where,
+    check_count,
+    check_positive,
+    pick_seed,
+    record,
+)
+from lifetab.api.balance import balance_rows
+from lifetab.api.patients import DeathValues
+from lifetab.errors import InputError
+from lifetab.inputs.cohort import Cohort, read_cohort
+from lifetab.inputs.columns import plain
+from lifetab.inputs.pool import SPENT_ROLES, Candidates, read_pool, shared_codes
+from lifetab.inputs.referents import positions
+from lifetab.inputs.strata import encode
+from lifetab.inputs.table import Table, TableLike, open_table
+from lifetab.results.match import Match
+from lifetab.survival.matching import Pool, draw_referents
+
+_ROUNDING = 1e-6  # years
+
+
+def match(
+    cohort: TableLike,
+    pool: TableLike,
+    *,
+    on: Keys,
+    ratio: int = 10,
+    caliper: float = 0,
+    replace: bool = False,
+    seed: int | None = None,
+    death_values: DeathValues = None,
+    columns: Columns = None,
+    where: Where = None,
+) -> Match:
+    """Draw referents for each patient from those who were alive on her date of diagnosis.
+
+    Parameters
+    ----------
+    cohort
+        Patients, with an `id`.
+    pool
+        People with `birth_date` and `exit_date` (and perhaps `entry_date`), or with an `age` on
+        an `entry_date` or in a `year` and follow-up from there; and `dead` or `status`.
+    on
+        Columns that must be equal, such as sex and comorbidities. Age is always matched.
+    ratio
+        Referents for each patient.
+    caliper
+        Years by which ages may differ. Zero means the same completed age.
+    replace
+        Let one person serve several patients.
+    """
+    check_count("ratio", ratio, 1)
+    check_positive(caliper=caliper, zero=True)
+    notes, seed = Notes(), pick_seed(seed)
+    table = open_table(cohort, "the cohort", columns=columns, where=where, shared=True)
+    people = table.beside(pool, "the pool")
+    on = [] if on is None else [on] if isinstance(on, str) else list(on)
+    ids = table.frame[table.require("id")]
+    patients = read_cohort(table, notes, death_values)
+    if patients.person is not None:
+        raise InputError(f"Ids repeat in {table.name}. Match each patient once.")
+    if people.find("weight"):
+        notes.warn(f"The weights in {people.name} are not used: each row is one person.")
+    candidates = read_pool(people, patients, "year" in map(plain, on), death_values, notes)
+    ours, theirs, keys = shared_codes(patients, people, on, notes)
+
+    whole = bool(np.all(patients.age % 1 == 0))
+    youngest, oldest = patients.age - caliper, patients.age + caliper + 2 * _ROUNDING
+    if whole or not caliper:
+        youngest = np.floor(patients.age) - np.floor(caliper)
+        oldest = np.floor(patients.age) + np.floor(caliper) + 1
+    # One sort, by key and then by birth, makes each patient's candidates a run of rows.
+    first = candidates.birth.min()
+    stride = candidates.birth.max() - first + 2
+    position = theirs * stride + (candidates.birth - first)
+    order = np.argsort(position)
+    bounds = candidates.date - first + _ROUNDING - np.stack([oldest, youngest])
+    low, high = np.searchsorted(position[order], ours * stride + np.clip(bounds, -0.5, stride - 1))
+    person, observed_until = _identify(people, patients, candidates, ours, theirs, notes)
+    patient, row = draw_referents(
+        Pool(order, candidates.entry, observed_until, person),
+        low,
+        high,
+        candidates.date,
+        ratio,
+        replace=replace,
+        rng=np.random.default_rng(seed),
+    )
+    if not len(row):
+        raise InputError(
+            f"Nobody in {people.name} matches any patient. Check the dates and keys, or widen caliper."
+        )
+
+    counts = np.bincount(patient, minlength=len(table))
+    short = pd.DataFrame({"id": ids.array, "referents": counts})[counts < ratio]
+    if len(short):
+        notes.warn(
+            f"{plural(len(short), 'patient')} got fewer than {ratio} referents, and "
+            f"{np.sum(counts == 0):,} of them none (id {listing(short['id'], len(short))}). Widen "
+            "caliper, match on fewer keys, or use replace=True."
+        )
+    age = candidates.date[patient] - candidates.birth[row]
+    age = np.floor(age + _ROUNDING) if whole else age
+    referents = _referents(people, patients, candidates, patient, row, age)
+    balance = balance_rows(patients, people, keys, patient, row, age, 1 / counts[patient])
+    return Match(
+        referents=referents,
+        balance=pd.DataFrame(
+            list(balance),
+            columns=["variable", "level", "patients", "referents", "standardised_difference"],
+        ),
+        short=short.reset_index(drop=True),
+        _patients=len(table),
+        **record(
+            notes,
+            {"cohort": table, "pool": people},
+            on=on,
+            where=where,
+            ratio=ratio,
+            caliper=caliper,
+            replace=replace,
+            seed=seed,
+        ),
+    )
+
+
+def _identify(
+    people: Table,
+    patients: Cohort,
+    candidates: Candidates,
+    ours: IntArray,
+    theirs: IntArray,
+    notes: Notes,
+) -> tuple[IntArray, FloatArray]:
+    """Each pool row's person, and the date until which she can become a referent."""
+    column, until = people.find("id"), candidates.exit
+    if column is None:
+        return np.arange(len(people)), until
+    ids = people.frame[column]
+    rising = ids.dtype == np.int64 and np.all(np.diff(ids) > 0)
+    person = np.arange(len(people)) if rising else encode(people, column, sort=False)[0]
+    patient = positions(patients.table.frame[patients.table.require("id")], ids)
+    rows = np.flatnonzero(patient >= 0)
+    patient = patient[rows]
+    # Two files may number their people separately, so an equal id is not enough.
+    gap = np.abs(candidates.date[patient] - patients.age[patient] - candidates.birth[rows])
+    same = (gap < 1.5) & (ours[patient] == theirs[rows])
+    if same.any():
+        notes.add(
+            f"{plural(same.sum(), 'row')} of {people.name} share a patient's id, keys and birth, "
+            "so they could be drawn only before her diagnosis."
+        )
+        until = until.copy()
+        until[rows[same]] = np.minimum(until[rows[same]], candidates.date[patient[same]])
+    return person, until
+
+
+def _referents(
+    people: Table,
+    patients: Cohort,
+    candidates: Candidates,
+    patient: IntArray,
+    row: IntArray,
+    age: FloatArray,
+) -> pd.DataFrame:
+    """The chosen rows as a cohort that starts at each patient's diagnosis."""
+    table = patients.table
+    spent = {people.find(role) for role in SPENT_ROLES}
+    own_id = people.find("id")
+    out: dict[str, Any] = {
+        "id": people.frame[own_id].array.take(row) if own_id else row + 1,
+        "case_id": table.frame[table.require("id")].array.take(patient),
+        "age": age.astype(np.int64) if np.all(age % 1 == 0) else age,
+    }
+    roles = {name: role for role, name in people.columns.items()}
+    for name in people.frame.columns:
+        if name not in spent:
+            out[roles.get(name, name)] = people.frame[name].array.take(row)
+    if role := table.first_of("diagnosis_date", "year"):
+        out[role] = table.frame[table.require(role)].array.take(patient)
+    if candidates.dated_exits:
+        out["exit_date"] = people.frame[people.require("exit_date")].array.take(row)
+    else:
+        out["years"] = np.round(candidates.exit[row] - candidates.date[patient], 9)
+    return pd.DataFrame(out | {"dead": candidates.dead[row].astype(np.int64)}, copy=False)

@@ -1,0 +1,145 @@
+"""`flexible_model`."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lifetab._notes import Notes
+from lifetab.api.arguments import Columns, Where, check_count, record
+from lifetab.api.fitted import FlexibleModel
+from lifetab.api.patients import AgeOffset, DeathValues, open_patients
+from lifetab.api.windows import Period, count_window
+from lifetab.errors import InputError
+from lifetab.inputs.dates import DAYS_A_YEAR
+from lifetab.inputs.design import read_design
+from lifetab.inputs.table import TableLike, open_table
+from lifetab.survival.expected import hazard_at
+from lifetab.survival.flexible import Terms, fit_model, place_knots
+from lifetab.survival.resampling import counts_people
+
+
+def flexible_model(
+    cohort: TableLike,
+    *,
+    population: TableLike,
+    formula: str,
+    df: int = 5,
+    time_varying: Mapping[str, int] | Iterable[str] | str | None = None,
+    reference: Mapping[str, Any] | None = None,
+    age_offset: AgeOffset = "auto",
+    period: Period = None,
+    entry: str | None = None,
+    hazard_ratio: str | None = None,
+    death_values: DeathValues = None,
+    columns: Columns = None,
+    where: Where = None,
+) -> FlexibleModel:
+    """Fit a flexible parametric model of the log cumulative excess hazard.
+
+    Parameters
+    ----------
+    formula
+        The covariates, such as "age + stage" or "cr(age, df=3, constraints='center') * sex";
+        "1" for none. It is run as code, so never take one from a file that you do not trust.
+    df
+        Degrees of freedom of the baseline spline; 1 is a Weibull model.
+    time_varying
+        Terms of the formula whose effects change over time, with their degrees of freedom:
+        `{"age": 2}`. A bare name gets 3.
+    reference
+        The base level of a categorical column: `{"stage": "localised"}`.
+    period, entry
+        Delayed entry, as in `relative_survival`.
+
+    The other arguments are those of `loss_of_life_expectancy`.
+    """
+    check_count("df", df, 1)
+    if not isinstance(time_varying, Mapping):
+        listed = [time_varying] if isinstance(time_varying, str) else time_varying or ()
+        time_varying = dict.fromkeys(listed, 3)
+    if not (reference is None or isinstance(reference, Mapping)):
+        raise InputError("reference must be a mapping, such as reference={'stage': 'localised'}.")
+    notes = Notes()
+    table = open_table(cohort, "the cohort", columns=columns, where=where, shared=True)
+    patients = open_patients(
+        table,
+        population,
+        notes,
+        by=None,
+        age_offset=age_offset,
+        death_values=death_values,
+        hazard_ratio=hazard_ratio,
+    )
+    followed = patients.cohort.time + 1e-6
+    everyone, start, rows = count_window(patients, patients.group(followed), period, entry, notes)
+    group, counted = everyone.take(rows), np.zeros(len(start), dtype=bool)
+    counted[rows] = group.dead
+    if not counted.any():
+        raise InputError(
+            f"Nobody in {table.name} died, so there is nothing to model. Check the status."
+        )
+    if not counts_people(group.weight, group.unit):
+        notes.warn("Standard errors read each weight as a number of patients, which these are not.")
+    design = read_design(replace(patients.cohort, dead=counted), formula, reference)
+
+    lives, diagnosed = group.lives, patients.cohort.diagnosed
+    first_year = patients.placed.population.first_year
+    if diagnosed is not None and diagnosed.days is not None and first_year is not None:
+        # Years of 365.25 days can miss New Year by a day, so take the year of exit from its date.
+        day = np.floor(diagnosed.days[rows] + group.time * DAYS_A_YEAR + 1e-6).astype(
+            "datetime64[D]"
+        )
+        year = day.astype("datetime64[Y]").astype(float) + 1970.5 - first_year
+        lives = replace(lives, year=year - group.time)
+    splines, names = [(0, df)], list(design.names)
+    for term, own_df in time_varying.items():
+        check_count(f"time_varying[{term!r}]", own_df, 1)
+        splines += [(column, own_df) for column in design.columns_of(term)]
+    for column, count in splines:
+        prefix = f"{design.names[column]}:" if column else ""
+        names += [f"{prefix}spline{i + 1}" for i in range(count)]
+    try:
+        deaths = group.time[group.dead], group.weight[group.dead]
+        terms = Terms(len(design.names), tuple((c, place_knots(*deaths, n)) for c, n in splines))
+        background = hazard_at(lives, group.time[:, None])[:, 0]
+        fit = fit_model(
+            terms,
+            design.z[rows],
+            group.time,
+            start[rows],
+            group.dead,
+            group.weight,
+            background,
+            names,
+        )
+    except InputError as error:
+        raise InputError(f"No model of {table.name}: {error}") from None
+    if fit.negative:
+        notes.warn(
+            f"The fitted excess hazard is negative at {fit.negative:.1%} of exits, where patients "
+            "would outlive the population. Lower df, or use tail='cure' for life expectancy."
+        )
+    beyond = np.clip(group.time - group.covered, 0, group.time)
+    patients.placed.report_carried(float(beyond.sum() / group.time.sum()), "follow-up", notes)
+    return FlexibleModel(
+        _fit=fit,
+        _names=names,
+        _design=design,
+        _patients=patients,
+        _window=(everyone, start, rows),
+        **record(
+            notes,
+            patients.tables,
+            where=where,
+            formula=formula,
+            df=df,
+            time_varying=dict(time_varying),
+            reference=reference,
+            age_offset=patients.placed.age_offset,
+            period=period,
+            entry=entry,
+            hazard_ratio=hazard_ratio,
+        ),
+    )

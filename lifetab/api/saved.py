@@ -1,0 +1,158 @@
+"""`life_years_saved`."""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from lifetab._arrays import BoolArray, FloatArray, ratio
+from lifetab._notes import Notes
+from lifetab.api.arguments import (
+    Columns,
+    Where,
+    check_confidence,
+    check_draws,
+    check_positive,
+    pick_seed,
+    record,
+)
+from lifetab.errors import InputError
+from lifetab.inputs.shift import Shift, read_shift
+from lifetab.inputs.table import Table, TableLike, open_table
+from lifetab.inputs.values import numbers
+from lifetab.plugins import _calls
+from lifetab.plugins._arms import Arms
+from lifetab.plugins._protocols import Weighting
+from lifetab.plugins._registry import resolve
+from lifetab.results.loss import Loss
+from lifetab.results.saved import LifeYearsSaved
+
+_YEARS = ("life_expectancy", "loss")
+
+
+def life_years_saved(
+    loss: Loss | TableLike,
+    shift: TableLike,
+    *,
+    weighting: str | Weighting = "yang",
+    per: float = 10_000,
+    confidence: float = 0.95,
+    redraw_cases: bool = False,
+    draws: int = 2000,
+    seed: int | None = None,
+    columns: Columns = None,
+    where: Where = None,
+) -> LifeYearsSaved:
+    """Value a shift between strata, such as stages, in life-years.
+
+    Parameters
+    ----------
+    loss
+        A loss result, whose own draws give the intervals. Or a table of stratum keys,
+        `life_expectancy` and `loss`, perhaps with their 95% `_low` and `_high`.
+    shift
+        `arm` ("screening" or "control"), the stratum keys, `cases` and `participants`.
+    weighting
+        By name or as an instance, such as `lifetab_lung.Yang(overdiagnosed=0.5)`.
+    per
+        The number of participants that the years are for.
+    redraw_cases
+        Let the intervals include the sampling error of the case counts.
+    draws
+        How many, where `loss` has none of its own.
+    where
+        Picks rows of both tables.
+    """
+    notes, component, seed = Notes(), resolve(weighting, "weighting"), pick_seed(seed)
+    check_positive(per="" if per is None else per)
+    check_confidence(confidence)
+    check_draws("draws", draws, confidence, notes)
+    source = loss.to_frame() if isinstance(loss, Loss) else loss
+    losses = open_table(source, "the losses", columns=columns, shared=True)
+    table = losses.beside(shift, "the shift", where)
+    losses = losses.select(
+        {k: v for k, v in (where or {}).items() if losses.find(k) or not table.find(k)}
+    )
+    arms, rng = read_shift(table, losses), np.random.default_rng(seed)
+    used = arms.cases.any(axis=0)
+    years = np.zeros((2, 1, len(used)))
+    years[:, 0, used] = [
+        numbers(losses.take(used), losses.require(name), signed=name == "loss") for name in _YEARS
+    ]
+
+    if isinstance(loss, Loss):
+        for text in loss.warnings:
+            notes.add(f"From the loss: {text}")
+        drawn = np.where(used, loss._draws(_YEARS, draws, rng)[..., losses.frame.index], 0)
+    else:
+        drawn = _from_limits(losses, years, used, draws, rng, notes)
+    if not drawn.shape[1]:
+        notes.add("The losses have no limits or draws, so their own error is not counted.")
+        drawn = np.repeat(years, draws * redraw_cases, axis=1)
+    cases = np.repeat(arms.cases[:, None], 1 + drawn.shape[1], axis=1)
+    if redraw_cases:
+        cases[:, 1:] = _redraw(arms, drawn.shape[1], rng)
+    cases *= per / arms.participants[:, None, None]
+    both = np.concatenate([cases, np.concatenate([years, drawn], axis=1)])
+
+    def batch(rows: slice) -> Arms:
+        screening, control, lived, lost = both[:, rows]
+        return Arms(screening, control, lived, lost, arms.strata.keys)
+
+    parts = [_calls.weigh(component, batch(slice(1)), notes)]
+    if drawn.shape[1]:
+        parts.append(_calls.weigh(component, batch(slice(1, None)), None))
+    gained = np.concatenate([part.le_gained for part in parts])
+    saved = np.concatenate([part.loss_saved for part in parts])
+    return LifeYearsSaved(
+        _arms=batch(slice(1)),
+        _years=np.stack([gained, saved, gained - saved]),
+        **record(
+            notes,
+            {"loss": losses, "shift": table},
+            where=where,
+            weighting=component,
+            per=per,
+            confidence=confidence,
+            redraw_cases=redraw_cases,
+            seed=seed,
+        ),
+    )
+
+
+def _from_limits(
+    losses: Table,
+    years: FloatArray,
+    used: BoolArray,
+    draws: int,
+    rng: np.random.Generator,
+    notes: Notes,
+) -> FloatArray:
+    """Split-normal draws that give the limits back; shape (2, draws, strata)."""
+    names = [f"{losses.require(name)}_{side}" for name in _YEARS for side in ("low", "high")]
+    if not any(map(losses.find, names)):
+        return years[:, :0]
+    reach = np.zeros((4, len(used)))
+    for i, name in enumerate(names):
+        column = losses.require(name)
+        limit = numbers(losses.take(used), column, signed=True)
+        reach[i, used] = (limit - years[i // 2, 0, used]) * (1 if i % 2 else -1)
+        losses.reject(reach[i] < 0, column, "is on the wrong side of its estimate", "Correct it.")
+    sd = reach.reshape(2, 2, 1, -1) / NormalDist().inv_cdf(0.975)
+    notes.add(
+        "The losses were redrawn from their limits, read as 95%. Loss falls as life expectancy "
+        "rises, and the rest of its spread is taken as the referents' own."
+    )
+    shared = np.minimum(ratio(sd[0].sum(axis=0), sd[1].sum(axis=0)), 1)
+    first, second = rng.standard_normal((2, draws, len(used)))
+    z = np.stack([first, np.sqrt(1 - shared**2) * second - shared * first])
+    return years + z * np.where(z < 0, sd[:, 0], sd[:, 1])
+
+
+def _redraw(arms: Shift, draws: int, rng: np.random.Generator) -> FloatArray:
+    chances = arms.cases / arms.participants[:, None]
+    chances = np.column_stack([chances, np.maximum(1 - chances.sum(axis=1), 0)])[:, None]
+    people = np.rint(arms.participants).astype(int)[:, None]
+    counts = rng.multinomial(people, chances / chances.sum(axis=2, keepdims=True), (2, draws))
+    if not counts[1, :, :-1].any(axis=1).all():
+        raise InputError("Some draws have no control cases: there are too few for redraw_cases.")
+    return counts[..., :-1].astype(float)

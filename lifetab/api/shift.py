@@ -1,0 +1,95 @@
+"""`stage_shift`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import sum_by
+from lifetab.api.arguments import Columns, Keys, Where, check_positive, is_number
+from lifetab.errors import InputError
+from lifetab.inputs.cohort import read_weights
+from lifetab.inputs.shift import ARMS
+from lifetab.inputs.strata import Strata, stratify
+from lifetab.inputs.table import Table, TableLike, open_table, same_values
+
+
+def stage_shift(
+    cohort: TableLike,
+    *,
+    by: Keys,
+    move: Mapping[Any, Any],
+    participants: float | None = None,
+    columns: Columns = None,
+    where: Where = None,
+) -> pd.DataFrame:
+    """A what-if shift for `life_years_saved`: the cohort as it is, and with some patients moved.
+
+    Parameters
+    ----------
+    by
+        The stratum keys. Patients move along the one that has the values named in `move`.
+    move
+        `{"distant": {"regional": 0.2, "localised": 0.1}}` moves those shares of the distant
+        cases; so does `{("distant", "regional"): 0.2, ...}`. Shares are of the original cases.
+    participants
+        The population that gave these cases. By default the patients themselves, so that
+        life-years are per 10,000 patients.
+
+    Returns
+    -------
+    DataFrame
+        arm, by..., cases, participants.
+    """
+    check_positive(participants=participants)
+    table = open_table(cohort, "the cohort", columns=columns, where=where)
+    strata, stratum = stratify(table, table.keys(by))
+    if not strata.names:
+        raise InputError("A shift needs strata to move between. Give by, such as by='stage'.")
+    control = sum_by(stratum, read_weights(table))
+    screening, leaving = control.copy(), np.zeros(len(strata))
+    keys = Table(strata.keys, table.name)
+    for source, target, share in _moves(move):
+        having = (
+            name for name in reversed(strata.names) if same_values(keys.frame[name], source).any()
+        )
+        key = next(having, strata.names[-1])
+        rows = np.flatnonzero(keys.matches(key, source, "move"))
+        value = keys.frame[key][keys.matches(key, target, "move")].iloc[0]
+        goals = Strata(strata.keys.iloc[rows].assign(**{key: value}))
+        into = strata.locate(goals)
+        for absent in np.flatnonzero(into < 0)[:1]:
+            raise InputError(
+                f"{table.name} has no patients{goals.clause(absent)} to join. Merge strata."
+            )
+        screening[rows] -= share * control[rows]
+        screening[into] += share * control[rows]
+        leaving[rows] += share
+    for row in np.flatnonzero(leaving > 1 + 1e-9)[:1]:
+        raise InputError(
+            f"move takes {leaving[row]:.0%} of the cases{strata.clause(row)}. Move at most all."
+        )
+    size = participants or control.sum()
+    arms = [
+        strata.frame({"arm": arm, "cases": np.maximum(cases, 0), "participants": size})
+        for arm, cases in zip(ARMS, (screening, control), strict=True)
+    ]
+    return pd.concat(arms, ignore_index=True)[["arm", *strata.names, "cases", "participants"]]
+
+
+def _moves(move: Mapping[Any, Any]) -> list[tuple[Any, Any, float]]:
+    moves = []
+    for key, value in move.items() if isinstance(move, Mapping) else ():
+        if isinstance(value, Mapping):
+            moves += [(key, target, share) for target, share in value.items()]
+        elif isinstance(key, tuple):
+            moves.append((*key, value))
+        else:
+            moves.append((key, *value) if isinstance(value, tuple | list) else (key, value))
+    if not moves or not all(len(m) == 3 and is_number(m[2]) and 0 <= m[2] <= 1 for m in moves):
+        raise InputError(
+            "move must give a source, a target and a share from 0 to 1, as in "
+            "{'distant': {'localised': 0.2}}."
+        )
+    return moves

@@ -1,0 +1,52 @@
+"""Delayed entry: the part of each patient's follow-up that an analysis counts."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lifetab._arrays import FloatArray, IntArray
+from lifetab._notes import Notes
+from lifetab.api.patients import Patients
+from lifetab.errors import InputError
+from lifetab.inputs.dates import Dates, read_date
+from lifetab.inputs.values import numbers
+from lifetab.survival.lifetime import Group
+
+Period = tuple[Any, Any] | list[Any] | None
+
+
+def count_window(
+    patients: Patients, group: Group, period: Period, entry: str | None, notes: Notes
+) -> tuple[Group, FloatArray, IntArray]:
+    """The group censored at the window's end, each row's entry, and the rows with time in it."""
+    table, start = patients.cohort.table, np.zeros(len(group.time))
+    if entry is not None:
+        column = table.key(entry, "entry")
+        start = numbers(table, column)
+        fix = "Give entry in years since diagnosis, or remove the row."
+        table.reject(start >= group.time, column, "is not before the exit", fix)
+    if period is not None:
+        if isinstance(period, str) or len(period) != 2:
+            raise InputError("period needs its first and last year, such as period=[1990, 1994].")
+        diagnosed = patients.cohort.require_dates()
+        opens, closes = (_edge(edge, last).since(diagnosed) for last, edge in enumerate(period))
+        start, group = np.maximum(start, opens), group.censored(closes)
+        # A death on the first day of a period belongs to it, and not to the one before.
+        group = replace(group, dead=group.dead & (group.time < closes))
+        start = np.where(group.dead & (start == group.time), start - 1e-9, start)
+    rows = np.flatnonzero(start < group.time)
+    if not len(rows):
+        raise InputError(f"Nobody in {table.name} is followed in period={period}. Choose another.")
+    if period is not None:
+        notes.add(f"{len(rows):,} of {len(start):,} rows have follow-up within the period.")
+    return group, start, rows
+
+
+def _edge(edge: Any, last: int) -> Dates:
+    """The period's first moment or, for its `last` year or day, the first moment after it."""
+    text = str(edge).strip().removesuffix(".0")
+    if text.isdigit():
+        return read_date(f"{int(text) + last}-01-01", "period")
+    read_date(text, "period")
+    return read_date(str(np.datetime64(text[:10]) + last), "period")

@@ -1,0 +1,63 @@
+"""`lifetab saved`."""
+
+from typing import Any
+
+import click
+
+import lifetab as lt
+from lifetab.cli import options
+
+
+def _moves(ctx: click.Context, param: click.Parameter, value: tuple[str, ...]) -> dict[Any, float]:
+    moves = options.pairs(ctx, param, value)
+    if any(":" not in key for key in moves):
+        raise click.BadParameter(f"write it as {param.metavar}.")
+    return {
+        tuple(key.split(":", 1)): click.FLOAT(share, param, ctx) for key, share in moves.items()
+    }
+
+
+@options.command("saved", short_help="Value a stage shift in life-years.")
+@click.argument("loss")
+@click.argument("shift")
+@options.list_option(
+    "--move", "FROM:TO=SHARE", "Read SHIFT as a cohort, and move these cases.", _moves
+)
+@options.list_option("--by", "COLUMNS", "With --move: the stratum keys.")
+@click.option("--participants", type=float, help="With --move: the population behind the cases.")
+@click.option(
+    "--weighting", default="yang", show_default=True, metavar="NAME", help="Or a plugin's."
+)
+@options.settings
+@click.option(
+    "--per", default=10_000.0, show_default=True, help="Participants that the years are for."
+)
+@options.confidence
+@click.option("--redraw-cases", is_flag=True, help="Count the sampling error of the cases too.")
+@click.option("--draws", default=2000, show_default=True, help="Draws behind the intervals.")
+@options.seed
+@options.selection
+@options.writes(views=("by-stratum",))
+def command(
+    shift: Any,
+    move: dict[Any, float],
+    by: list[str] | None,
+    participants: float | None,
+    weighting: str,
+    settings: dict[str, str],
+    **given: Any,
+) -> lt.LifeYearsSaved:
+    """Weight the strata of LOSS by the cases in both arms of SHIFT.
+
+    \b
+    lifetab loss colon_cohort --population colon_population_rates --by stage -o loss.csv
+    lifetab saved loss.csv colon_cohort --by stage --move distant:regional=0.2
+    """
+    if move:
+        selection = {name: given.pop(name) for name in ("columns", "where")}
+        shift = lt.stage_shift(shift, by=by, move=move, participants=participants, **selection)
+    elif by or participants:
+        raise lt.InputError("--by and --participants go with --move. A shift table has its own.")
+    return lt.life_years_saved(
+        shift=shift, weighting=options.component(weighting, "weighting", settings), **given
+    )

@@ -1,0 +1,25 @@
+"""`lifetab simulate`."""
+
+from typing import Any
+
+import click
+import pandas as pd
+
+import lifetab as lt
+from lifetab.cli import options
+from lifetab.report.output import TABLES
+
+
+@options.command("simulate", short_help="Simulate a cohort whose truth is known.")
+@click.argument("simulator")
+@click.option("--population", metavar="FILE", help="Rates by year, sex and age; by default US.")
+@options.settings
+@options.seed
+@options.writes(TABLES)
+def command(simulator: str, settings: dict[str, str], **given: Any) -> pd.DataFrame:
+    """Give a cohort from SIMULATOR, once for each scenario.
+
+    \b
+    lifetab simulate breast --set scenarios=none,perfect-high --seed 1 -o women.csv
+    """
+    return lt.simulate(options.component(simulator, "simulator", settings), **given)

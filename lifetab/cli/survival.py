@@ -1,0 +1,28 @@
+"""`lifetab survival`."""
+
+from typing import Any
+
+import lifetab as lt
+from lifetab.api.survival import METHODS
+from lifetab.cli import options
+
+
+@options.command("survival", short_help="Estimate relative or net survival.")
+@options.population
+@options.list_option(
+    "--times", "YEARS", "Years since diagnosis.  [default: 1,5,10]", options.listed_numbers
+)
+@options.by
+@options.choice_option("--method", METHODS, "The estimator.")
+@options.standardise
+@options.delayed_entry
+@options.hazard_ratio
+@options.confidence
+@options.writes()
+def command(times: list[float] | None, **given: Any) -> lt.RelativeSurvival:
+    """Estimate the survival of COHORT, net of the population's mortality.
+
+    \b
+    lifetab survival colon_cohort --population colon_population_rates --by stage
+    """
+    return lt.relative_survival(times=times or [1, 5, 10], **given)

@@ -1,0 +1,130 @@
+"""A model formula and patient rows, to a matrix of covariates."""
+
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import FloatArray
+from lifetab._notes import listing, suggestion
+from lifetab.errors import InputError
+from lifetab.inputs.cohort import Cohort
+from lifetab.inputs.strata import encode
+from lifetab.inputs.table import Table, same_values
+from lifetab.inputs.values import as_floats, numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Covariates of a cohort. Column 0 is the constant."""
+
+    z: FloatArray
+    names: list[str]
+    data: pd.DataFrame  # the variables that the formula uses
+    levels: dict[str, list[Any]]  # of each categorical variable, with its reference first
+    spec: Any  # formulaic's, which remembers knots and codings
+
+    def columns_of(self, term: str) -> list[int]:
+        """The columns of one term of the formula."""
+        terms = {str(t).replace(" ", ""): list(ix) for t, ix in self.spec.term_indices.items()}
+        if term.replace(" ", "") not in terms or term == "1":
+            raise InputError(
+                f"time_varying names {term!r}, which is no term of the formula. "
+                + suggestion(term, list(terms)[1:])
+            )
+        return terms[term.replace(" ", "")]
+
+    def apply(self, table: Table) -> FloatArray:
+        """The same covariates for other rows."""
+        data = pd.DataFrame(index=table.frame.index)
+        for name in self.data.columns:
+            column = table.require(name)
+            if name not in self.levels:
+                data[name] = numbers(table, column, signed=True)
+                continue
+            codes, values = encode(table, column)
+            found = [np.flatnonzero(same_values(self.levels[name], value)) for value in values]
+            level = np.array([at[0] if len(at) else -1 for at in found])[codes]
+            fix = f"The model knows: {listing(self.levels[name])}."
+            table.reject(level < 0, column, "was not in the cohort", fix)
+            data[name] = pd.Categorical.from_codes(level, pd.Index(self.levels[name]))
+        return _matrix(self.spec, data, table)[0]
+
+
+def read_design(cohort: Cohort, formula: str, reference: Mapping[str, Any] | None) -> Design:
+    """A formula is code: it must come from the user, never from a data file."""
+    from formulaic import Formula
+    from formulaic.errors import FormulaicError
+
+    table = cohort.table
+    if not isinstance(formula, str) or "~" in formula.strip().removeprefix("~"):
+        raise InputError("formula lists only the covariates, as in formula='age + stage'.")
+    try:
+        parsed = Formula(formula.strip().removeprefix("~") or "1")
+        # formulaic does not list the variables inside a spline.
+        words = re.findall(r"(?<![\w.'\"])[^\W\d]\w*(?!\w|\s*[(=.])", re.sub("`.*?`", "", formula))
+        inside = {word for word in words if word == "year" or table.find(word)}
+        variables = sorted({*map(str, parsed.required_variables), *inside})
+    except (FormulaicError, SyntaxError) as error:
+        raise InputError(
+            f"The formula {formula!r} cannot be read: {str(error).splitlines()[0]}"
+        ) from None
+    data, levels = pd.DataFrame(index=pd.RangeIndex(len(table))), {}
+    bases = {table.key(name, "reference"): value for name, value in (reference or {}).items()}
+    for name in variables:
+        if name == "year" and not table.find(name):
+            data[name] = cohort.require_dates().years
+            continue
+        column = table.key(name, "formula")
+        values = table.frame[column]
+        numeric = values.dtype.kind in "fiub" or (
+            not isinstance(values.dtype, pd.CategoricalDtype)
+            and np.mean(np.isnan(as_floats(values))) < 0.5
+        )
+        if numeric and column not in bases and f"C({name}" not in formula.replace(" ", ""):
+            data[name] = numbers(table, column, signed=True)
+            continue
+        codes, distinct = encode(table, column)
+        levels[name] = distinct.tolist()
+        deathless = np.bincount(codes, cohort.dead) == 0
+        if deathless.any():
+            raise InputError(
+                f"Nobody with {column} {listing(distinct[deathless])} died, so the model cannot "
+                "estimate that effect. Merge it with another level, or leave it out with where."
+            )
+        if column in bases:
+            base = codes[table.matches(column, [bases.pop(column)], "reference")][0]
+            levels[name].insert(0, levels[name].pop(base))
+        data[name] = pd.Categorical(values.to_numpy(), levels[name])
+    if bases:
+        raise InputError(f"reference names {listing(bases)}, which the formula lacks. Take it out.")
+    z, spec = _matrix(parsed, data, table)
+    names = list(spec.column_names)
+    if names[:1] != ["Intercept"]:
+        raise InputError("The model needs its constant. Take '- 1' or '0 +' out of the formula.")
+    return Design(z, names, data, levels, spec)
+
+
+def _matrix(spec: Any, data: pd.DataFrame, table: Table) -> tuple[FloatArray, Any]:
+    from formulaic.errors import FormulaicError
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # refused below, with its row
+            matrix = spec.get_model_matrix(
+                data.reset_index(drop=True), na_action="raise", output="numpy"
+            )
+    except (FormulaicError, ValueError, TypeError) as error:
+        reason = str(error).splitlines()[0]
+        raise InputError(
+            f"The formula fails on {table.name}: {reason} Correct the term or the data."
+        ) from None
+    z = np.asarray(matrix, dtype=float).reshape(len(data), -1)
+    for row, column in np.argwhere(~np.isfinite(z))[:1]:
+        name = matrix.model_spec.column_names[column]
+        raise InputError(f"{table.at(row)}: {name} is not finite. Correct the row or the formula.")
+    return z, matrix.model_spec

@@ -1,0 +1,116 @@
+"""Matched referents, and the patient that each belongs to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import BoolArray, IntArray
+from lifetab._notes import Notes, plural
+from lifetab.errors import InputError
+from lifetab.inputs.cohort import Cohort, read_cohort
+from lifetab.inputs.table import Table, as_typed
+
+
+def positions(ids: "pd.Series[Any]", wanted: "pd.Series[Any]") -> IntArray:
+    """The first row of `ids` that has each wanted value, or -1."""
+    have, want = pd.Index(ids), pd.Index(wanted)
+    if not (pd.api.types.is_numeric_dtype(ids) and pd.api.types.is_numeric_dtype(wanted)):
+        have, want = have.map(as_typed), want.map(as_typed)
+    first = np.flatnonzero(~have.duplicated() & ids.notna().to_numpy())
+    return np.append(first, -1)[have[first].get_indexer(want)]
+
+
+def only_patients(table: Table, notes: Notes) -> Table:
+    """Where one table holds whole sets, the rows whose `id` is their `case_id`."""
+    column = table.find("case_id")
+    if column is None:
+        return table
+    own = _heads_a_set(table)
+    if not own.any():
+        raise InputError(
+            f"No row of {table.name} has its own id in {column!r}, so it holds no patients. "
+            "Give the patients as the cohort, and these rows as referents."
+        )
+    if not own.all():
+        notes.add(
+            f"The {own.sum():,} rows of {table.name} whose id is their {column} are the patients."
+        )
+    return table.take(own)
+
+
+def holds_whole_sets(table: Table) -> bool:
+    if not (table.find("case_id") and table.find("id")):
+        return False
+    heads = _heads_a_set(table).sum()
+    return bool(table.frame[table.require("case_id")].nunique() / 2 < heads < len(table))
+
+
+def _heads_a_set(table: Table) -> BoolArray:
+    ids, cases = (table.frame[table.require(role)] for role in ("id", "case_id"))
+    found = positions(ids, cases)
+    return (found >= 0) & (found == positions(ids, ids))
+
+
+@dataclass(frozen=True, eq=False)
+class Referents:
+    cohort: Cohort
+    patient: IntArray  # the row of each referent's patient
+
+
+def read_referents(
+    table: Table,
+    patients: Cohort,
+    orphans: str,
+    death_values: Sequence[Any] | None,
+    notes: Notes,
+) -> Referents:
+    """A patient whom `where` left out takes her referents with her, and leaves no orphans."""
+    column, own = table.require("case_id"), patients.table
+    unselected = own.unselected()
+    if own.find("case_id"):
+        unselected = unselected.take(_heads_a_set(unselected))
+    if table.find("weight"):
+        notes.warn(f"The weights in {table.name} are not used: each set shares its patient's.")
+    ids, cases = own.frame[own.require("id")], table.frame[column]
+    if ids.duplicated().any():
+        raise InputError(
+            f"Ids repeat in {own.name}, so a referent's patient is unclear. Give each one row."
+        )
+    lost = positions(unselected.frame[unselected.require("id")], cases) < 0
+    if lost.any() and orphans != "drop":
+        fix = f"Add those patients, or leave all {lost.sum():,} such referents out with orphans='drop'."
+        table.reject(lost, column, f"is the id of no patient in {own.name}", fix)
+    if lost.any():
+        notes.warn(f"As asked, {plural(lost.sum(), 'referent')} with no patient were left out.")
+    patient = positions(ids, cases)
+    table, patient = table.take(patient >= 0), patient[patient >= 0]
+    if not len(table):
+        raise InputError(f"{table.name} has no referent for these patients. Check its {column!r}.")
+
+    role = own.first_of("diagnosis_date", "year")
+    if role and not table.first_of("diagnosis_date", "year"):
+        dates = own.frame[own.require(role)].array.take(patient)
+        table = replace(table, frame=table.frame.assign(**{role: dates}))
+    # One person may serve in several sets.
+    anonymous = table.frame.drop(columns=table.find("id") or [])
+    named = {role: name for role, name in table.columns.items() if role != "id"}
+    cohort = read_cohort(replace(table, frame=anonymous, columns=named), notes, death_values)
+    if table.find("id"):
+        people = table.frame[table.require("id")]
+        twice = pd.DataFrame({"id": people.array, "set": patient}).duplicated().to_numpy()
+        table.reject(twice, table.require("id"), "is in one set twice", "Remove the duplicate.")
+        same = (positions(ids, people) == patient) & (cohort.time == patients.time[patient])
+        if same.all():
+            raise InputError(
+                f"{table.name} holds only the patients themselves. Add their referents."
+            )
+        cohort, patient = cohort.take(np.flatnonzero(~same)), patient[~same]
+    if alone := len(ids) - len(np.unique(patient)):
+        notes.warn(
+            f"{plural(alone, 'patient')} of {len(ids):,} have no referent. They count among the "
+            "patients all the same, so the two sides differ in their mix."
+        )
+    return Referents(cohort, patient)

@@ -1,0 +1,65 @@
+"""A standard age distribution."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import FloatArray, IntArray
+from lifetab._notes import Notes
+from lifetab.errors import InputError
+from lifetab.inputs.ages import AgeGrid, read_grid
+from lifetab.inputs.cohort import Cohort
+from lifetab.inputs.strata import require_one_row
+from lifetab.inputs.table import TableLike, open_table
+from lifetab.inputs.values import numbers
+
+Standardise = TableLike | Mapping[Any, float] | None
+
+# International Cancer Survival Standard 1 (Corazziari, Quinn and Capocaccia 2004).
+_ICSS = {"0-44": 0.07, "45-54": 0.12, "55-64": 0.23, "65-74": 0.29, "75+": 0.29}
+
+
+@dataclass(frozen=True, eq=False)
+class Standard:
+    grid: AgeGrid
+    shares: FloatArray  # by band, summing to 1
+    band: IntArray  # of each patient
+
+    def require_all(self, band: IntArray) -> None:
+        """Refuse a stratum whose patients, in these bands, leave one empty."""
+        absent = np.bincount(band, minlength=len(self.grid)) == 0
+        if absent.any():
+            raise InputError(
+                f"no patient is aged {self.grid.labels[int(np.argmax(absent))]}, which the standard "
+                "needs. Give standardise wider age groups."
+            )
+
+
+def read_standard(given: Standardise, cohort: Cohort, notes: Notes) -> Standard | None:
+    """From "icss", a mapping of age groups to weights, or a table of `age` and `weight`."""
+    if given is None:
+        return None
+    if isinstance(given, str) and given.lower() == "icss":
+        given = _ICSS
+    if isinstance(given, Mapping | pd.Series):
+        given = pd.DataFrame(list(given.items()), columns=["age", "weight"])
+    table = open_table(given, "the standard")
+    grid, interval = read_grid(table, notes)
+    require_one_row(table, interval, "age", "keep one")
+    shares = numbers(
+        table, table.require(table.first_of("weight", "share", "exposure") or "weight")
+    )
+    if not np.all(shares > 0):
+        raise InputError("A weight of the standard is zero. Merge that age group with another.")
+    shares = shares[np.argsort(interval)] / shares.sum()
+    outside = (cohort.age < grid.start[0]) | (cohort.age >= grid.end)
+    fix = "Widen the standard, or remove the row."
+    cohort.table.reject(outside, cohort.table.require("age"), "is outside the standard's ages", fix)
+    listed = ", ".join(
+        f"{label}: {share:.3g}" for label, share in zip(grid.labels, shares, strict=True)
+    )
+    notes.add(f"Results are standardised to these shares by age at diagnosis: {listed}.")
+    return Standard(grid, shares, np.searchsorted(grid.start, cohort.age, side="right") - 1)

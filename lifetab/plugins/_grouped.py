@@ -1,0 +1,91 @@
+"""What an adjustment is given and returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lifetab._arrays import FloatArray
+from lifetab._notes import Notes, suggestion
+from lifetab.errors import InputError
+from lifetab.inputs.ages import AgeGrid, read_grid
+from lifetab.inputs.strata import require_one_row
+from lifetab.inputs.table import TableLike, open_table, same_values
+from lifetab.inputs.values import numbers
+
+
+@dataclass(frozen=True, eq=False)
+class GroupedRates:
+    """Both sides of a decomposition, for a batch of strata or draws.
+
+    An adjustment returns `dataclasses.replace(data, rates=..., cases=...)`.
+
+    Attributes
+    ----------
+    rates : ndarray, shape (2, batch, groups, causes, ages)
+        Deaths per person-year at the start and at the end.
+    cases : ndarray, shape (2, batch, groups, bands)
+        Cases by age band; there is one band if they have no ages. Only their shares matter.
+    group : str or None
+        The name of the group column. With None, there is one group.
+    groups, causes : tuple
+    ages, bands : ndarray, shape (ages + 1,) and (bands + 1,)
+        The edges of the age groups and of the bands; the last may be infinite.
+    """
+
+    rates: FloatArray
+    cases: FloatArray
+    group: str | None
+    groups: tuple[Any, ...]
+    causes: tuple[Any, ...]
+    ages: FloatArray
+    bands: FloatArray
+
+    def index(self, group: Any) -> int:
+        """The position of a group that a user has named."""
+        if self.group is None:
+            raise InputError(f"There is no group {group!r}. Give decompose a group and its cases.")
+        found = np.flatnonzero(same_values(self.groups, group))
+        if not len(found):
+            raise InputError(f"{group!r} is no {self.group}. {suggestion(group, self.groups)}")
+        return int(found[0])
+
+    def lay_out(self, data: TableLike, column: str) -> tuple[FloatArray, FloatArray]:
+        """A user's table of `column` by group and perhaps age, on the ages and on the bands.
+
+        The shapes are (groups, ages) and (groups, bands). A group with no rows gets zeros.
+        """
+        table = open_table(data, f"the {column} table")
+        values = numbers(table, table.require(column))
+        member = np.zeros(len(table), dtype=np.intp)
+        if self.group is not None:
+            member = np.array([self.index(name) for name in table.frame[table.require(self.group)]])
+        grid, interval = AgeGrid(np.zeros(1), np.inf), np.zeros_like(member)
+        if table.find("age"):
+            grid, interval = read_grid(table, Notes())
+        require_one_row(table, member * len(grid) + interval, "group and age", "keep one")
+        given = np.zeros((len(self.groups), len(grid)))
+        given[member] = np.nan
+        given[member, interval] = values
+        for group, age in np.argwhere(np.isnan(given))[:1]:
+            raise InputError(
+                f"{table.name} has no row for {self.groups[group]} at age {grid.labels[age]}. Add it."
+            )
+
+        def on(edges: FloatArray, what: str) -> FloatArray:
+            if edges[0] < grid.start[0] or edges[-1] > grid.end:
+                raise InputError(
+                    f"{table.name} does not cover the {what}' ages, from {edges[0]:g} on. "
+                    "Add the others, with 0 where nothing applies."
+                )
+            first = np.searchsorted(grid.start, edges[:-1], side="right") - 1
+            stop = np.searchsorted(grid.start, edges[1:])
+            for low, high in zip(first, stop, strict=True):
+                if np.ptp(given[:, low:high], axis=1).any():
+                    raise InputError(
+                        f"In {table.name}, {column} changes at age {grid.start[low + 1]:g}, inside "
+                        f"an age group of the {what}. Give both the same age groups."
+                    )
+            return given[:, first]
+
+        return on(self.ages, "rates"), on(self.bands, "cases")

@@ -1,0 +1,151 @@
+"""What a correction is given, and how it builds the cohort that it returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import BoolArray, FloatArray, IntArray
+from lifetab._notes import Notes
+from lifetab.inputs.cohort import Cohort, read_cohort
+from lifetab.inputs.table import TableLike, as_typed, open_table
+from lifetab.inputs.values import numbers
+
+_DETECTION = {
+    **dict.fromkeys(
+        ("screen", "screened", "screening", "screen-detected", "screen detected"), True
+    ),
+    **dict.fromkeys(("symptoms", "symptomatic", "interval", "clinical"), False),
+}
+_OUTDATED = ("age", "diagnosis_date", "year", "exit_date", "days", "months", "years")
+
+
+@dataclass(frozen=True, eq=False)
+class ScreenedCohort:
+    """A validated cohort whose rows say how each cancer was found.
+
+    Attributes
+    ----------
+    screened : ndarray of bool, shape (patients,)
+        Found by a screen, not by symptoms.
+    """
+
+    screened: BoolArray
+    _cohort: Cohort
+
+    @classmethod
+    def read(
+        cls,
+        cohort: TableLike,
+        *,
+        death_values: Sequence[Any] | None = None,
+        columns: Mapping[str, str] | None = None,
+        where: Mapping[str, Any] | None = None,
+    ) -> "ScreenedCohort":
+        """Validate a table as `correct` does."""
+        table = open_table(cohort, "the cohort", columns=columns, where=where)
+        patients = read_cohort(
+            table, Notes(), death_values, ["scenario"] * ("scenario" in table.frame)
+        )
+        column = table.require("detection")
+        codes, words = pd.factorize(table.frame[column])
+        found = np.array([*(_DETECTION.get(as_typed(word), np.nan) for word in words), np.nan])[
+            codes
+        ]
+        table.reject(
+            np.isnan(found), column, "is no way of detection", "Write 'screen' or 'symptoms'."
+        )
+        return cls(found == 1, patients)
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """The user's rows."""
+        return self._cohort.table.frame
+
+    @property
+    def age(self) -> FloatArray:
+        """At diagnosis, as given."""
+        return self._cohort.age
+
+    @property
+    def years(self) -> FloatArray:
+        """Follow-up from diagnosis."""
+        return self._cohort.time
+
+    @property
+    def dead(self) -> BoolArray:
+        return self._cohort.dead
+
+    @property
+    def weight(self) -> FloatArray:
+        return self._cohort.weight
+
+    @property
+    def died_of_cancer(self) -> BoolArray:
+        """Raises `InputError` unless `status` gives every death as 'cancer' or 'other'."""
+        column = self._cohort.table.require("status")
+        codes, distinct = pd.factorize(self.frame[column])
+        words = np.array([*map(as_typed, distinct), ""])[codes]
+        vague = self.dead & ~np.isin(words, ("cancer", "other"))
+        self.reject(
+            vague, column, "does not say what the patient died of", "Write 'cancer' or 'other'."
+        )
+        return self.dead & (words == "cancer")
+
+    def has(self, column: str) -> bool:
+        return self._cohort.table.find(column) is not None
+
+    def column(self, name: str) -> "pd.Series[Any]":
+        """A column, found in any letter case."""
+        return self.frame[self._cohort.table.require(name)]
+
+    def numbers(self, column: str, needed: BoolArray) -> FloatArray:
+        """A column of numbers, zero or more. Rows that are not `needed` are NaN, and not judged."""
+        table, values = self._cohort.table, np.full(len(needed), np.nan)
+        values[needed] = numbers(table.take(needed), table.require(column))
+        return values
+
+    def reject(self, bad: BoolArray, column: str, problem: str, fix: str) -> None:
+        """Raise `InputError` for the first `bad` row, if any: '<value> <problem>. <fix>'."""
+        table = self._cohort.table
+        table.reject(bad, table.require(column), problem, fix)
+
+    def delay(
+        self,
+        lead_time: FloatArray,
+        *,
+        rows: IntArray | None = None,
+        share: FloatArray | None = None,
+        **columns: Any,
+    ) -> pd.DataFrame:
+        """The cohort with each diagnosis `lead_time` years later. Exits stay where they were.
+
+        Parameters
+        ----------
+        rows
+            The patient behind each value, where some are copied or left out.
+        share
+            The part of her weight that each copy carries.
+        **columns
+            Further columns, with one value for each new row.
+        """
+        cohort, table = self._cohort, self._cohort.table
+        rows = np.arange(len(table)) if rows is None else rows
+        found = {role: table.find(role) for role in (*_OUTDATED, "id", "weight")}
+        gone = [name for role, name in found.items() if name and role in (*_OUTDATED, "weight")]
+        frame = self.frame.drop(columns=gone).iloc[rows].reset_index(drop=True)
+        for role, name in table.columns.items():  # so that the next verb needs no columns=
+            frame = frame.rename(columns={name: role})
+        if found["id"] is None:
+            frame.insert(0, "id", rows + 1)
+        # Whole ages are completed years. Moved ages are not whole, so the half year goes in now.
+        age = cohort.age + 0.5 * np.all(cohort.age % 1 == 0)
+        frame["age"] = age[rows] + lead_time
+        if cohort.diagnosed is not None:
+            frame["year"] = cohort.diagnosed.years[rows] + lead_time
+        frame["years"] = cohort.time[rows] - lead_time
+        if share is not None or found["weight"]:
+            frame["weight"] = cohort.weight[rows] * (1 if share is None else share)
+        return frame.assign(lead_time=lead_time, **columns)

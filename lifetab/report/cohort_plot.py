@@ -1,0 +1,64 @@
+"""Balance, fatality rates and life-years saved."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from lifetab.inputs.strata import stratify
+from lifetab.inputs.table import Table
+from lifetab.report.canvas import COLOURS, GREY, INK, label_rows, legend, line_style, panels, titles
+from lifetab.results.fatality import FatalityRates
+from lifetab.results.match import Match
+from lifetab.results.saved import LifeYearsSaved
+
+
+def plot_balance(result: Match, ax: Axes | None) -> Axes:
+    balance = result.balance
+    size = (7.0, min(0.3 * len(balance), 10))
+    (panel,) = panels(ax, [""], "Standardised difference, patients minus referents", "", size=size)
+    band = panel.axvspan(-0.1, 0.1, color=GREY, alpha=0.3, linewidth=0)
+    panel.axvline(0, color=INK, linewidth=0.6)
+    panel.plot(balance["standardised_difference"], np.arange(len(balance)), "o", color=COLOURS[0])
+    label_rows(panel, (balance["variable"] + ": " + balance["level"]).tolist())
+    reach = max(0.25, 1.1 * balance["standardised_difference"].abs().max())
+    panel.set_xlim(-reach, reach)
+    legend([panel], [(band, "within 0.1")])
+    return panel
+
+
+def plot_fatality(result: FatalityRates, ax: Axes | None) -> Axes:
+    summary = result.summary()
+    strata, stratum = stratify(Table(summary, "the result"), result.settings["by"])
+    axes = panels(ax, titles(strata), "Year of diagnosis", "Deaths per person-year")
+    for i, panel in enumerate(axes):
+        causes = summary[stratum == i].groupby("cause", sort=False)
+        entries = [
+            (panel.plot(rows["year"], rows["rate"], marker=".", **line_style(n))[0], cause)
+            for n, (cause, rows) in enumerate(causes)
+        ]
+    axes[0].set_ylim(bottom=0)
+    axes[0].xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    legend(axes, entries)
+    return axes[0]
+
+
+def plot_saved(result: LifeYearsSaved, ax: Axes | None) -> Axes:
+    parts, totals = result.by_stratum(), result.to_frame()
+    names = [", ".join(map(str, row)) for row in result._arms.strata.to_numpy(dtype=object)]
+    per = result.settings["per"]
+    label = "Life-years" + ("" if per == 1 else f" per {per:,.0f} participants")
+    (panel,) = panels(ax, [""], label, "", size=(7.0, min(0.45 * len(names) + 1, 10)))
+    y, entries = np.arange(len(names) + 1), []
+    for i, title in enumerate(("life expectancy gained", "loss of life expectancy saved")):
+        measure, total, low, high = totals.iloc[i]
+        rows = y + 0.4 * i - 0.2
+        entries.append(
+            (panel.barh(rows, [*parts[measure], total], 0.4, color=COLOURS[i])[0], title)
+        )
+        lows, highs = [*parts[f"{measure}_low"], low], [*parts[f"{measure}_high"], high]
+        panel.hlines(rows, lows, highs, color=INK, linewidth=1)
+    panel.axvline(0, color=INK, linewidth=0.6)
+    panel.axhline(len(names) - 0.5, color=GREY, linewidth=0.8)
+    label_rows(panel, [*names, "total"])
+    legend([panel], entries)
+    return panel

@@ -1,0 +1,60 @@
+"""The result of `fatality_rates`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import pandas as pd
+
+from lifetab.results.base import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FatalityRates(Result):
+    """Deaths and person-years after diagnosis, ready for `decompose`.
+
+    Attributes
+    ----------
+    rates : DataFrame
+        year, by..., age, cause, deaths, exposure, rate. A cell with no patients has no rate.
+    cases : DataFrame
+        year, by..., age, cases.
+    """
+
+    title: ClassVar[str] = "Incidence-based fatality rates"
+    rates: pd.DataFrame
+    cases: pd.DataFrame
+
+    def to_frame(self) -> pd.DataFrame:
+        """The rates."""
+        return self.rates.copy()
+
+    def summary(self) -> pd.DataFrame:
+        """year, by..., cause, deaths, exposure and rate, over all ages."""
+        keys = ["year", *self.settings["by"], "cause"]
+        total = self.rates.groupby(keys, sort=False, observed=True)[["deaths", "exposure"]].sum()
+        return total.assign(rate=total["deaths"] / total["exposure"]).reset_index()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"All ages": self.summary(), "Rates": self.rates, "Cases": self.cases}
+
+    def finding(self) -> str:
+        exposure = self.rates["exposure"].sum() / self.rates["cause"].nunique()
+        return (
+            f"{self.cases['cases'].sum():,.0f} patients had {self.rates['deaths'].sum():,.0f} deaths "
+            f"in {exposure:,.0f} person-years, within {self.settings['window']:g} years of diagnosis."
+        )
+
+    def methods(self) -> str:
+        return (
+            f"A rate is the deaths from a cause within {self.settings['window']:g} years of "
+            "diagnosis over the person-years lived within them, by age and year of diagnosis."
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Each cause's rate over all ages by year of diagnosis, with a panel for each group."""
+        from lifetab.report.cohort_plot import plot_fatality
+
+        return plot_fatality(self, ax)

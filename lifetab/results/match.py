@@ -1,0 +1,76 @@
+"""The result of `match`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import pandas as pd
+
+from lifetab._notes import listing, plural
+from lifetab.results.base import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Match(Result):
+    """Referents drawn for a cohort.
+
+    Attributes
+    ----------
+    referents : DataFrame
+        A cohort with `case_id`, followed from each patient's diagnosis.
+    balance : DataFrame
+        variable, level, patients, referents (means or shares), standardised_difference.
+    short : DataFrame
+        The `id` of each patient who was left short, and how many `referents` she has.
+    """
+
+    title: ClassVar[str] = "Matched referents"
+    referents: pd.DataFrame
+    balance: pd.DataFrame
+    short: pd.DataFrame
+    _patients: int
+
+    def to_frame(self) -> pd.DataFrame:
+        """The referents."""
+        return self.referents.copy()
+
+    def summary(self) -> pd.DataFrame:
+        """The balance table."""
+        return self.balance.copy()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"Balance": self.balance} | (
+            {"Patients left short": self.short} if len(self.short) else {}
+        )
+
+    def finding(self) -> str:
+        worst = self.balance["standardised_difference"].abs().max()
+        return (
+            f"{plural(len(self.referents), 'referent')} were drawn for "
+            f"{plural(self._patients, 'patient')}, with {len(self.short):,} left short. "
+            f"The largest standardised difference is {worst:.3f}."
+        )
+
+    def methods(self) -> str:
+        settings = self.settings
+        age = (
+            f"age within {settings['caliper']:g} years" if settings["caliper"] else "completed age"
+        )
+        how = (
+            "with replacement"
+            if settings["replace"]
+            else "without replacement, in order of diagnosis"
+        )
+        return (
+            f"Each patient got up to {settings['ratio']} referents who were alive and observed on "
+            f"her date of diagnosis, matched on {listing([age, *settings['on']])}. They were drawn "
+            f"{how}, and are followed from that date."
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The standardised difference in each variable."""
+        from lifetab.report.cohort_plot import plot_balance
+
+        return plot_balance(self, ax)

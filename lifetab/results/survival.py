@@ -1,0 +1,110 @@
+"""The result of `relative_survival`."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import FloatArray, ratio
+from lifetab.inputs.strata import Strata
+from lifetab.results.base import Result, findings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Method -> what it estimates, and how.
+_METHODS = {
+    "pohar-perme": (
+        "Net survival",
+        "the estimator of Pohar Perme, Stare and Estève (2012), in product-limit form",
+    ),
+    "ederer2": (
+        "Relative survival",
+        "Kaplan-Meier survival over the expected survival of those at risk (Ederer II)",
+    ),
+    "ederer1": (
+        "Relative survival",
+        "Kaplan-Meier survival over the cohort's mean expected survival (Ederer I)",
+    ),
+    "kaplan-meier": ("Survival", "the Kaplan-Meier estimate, with Greenwood's errors"),
+    "crude": (
+        "Crude probability of death from the disease",
+        "the integral of Kaplan-Meier survival times the excess hazard of those at risk",
+    ),
+}
+
+
+def log_limits(
+    estimate: FloatArray, se: FloatArray, confidence: float, *, bounded: bool
+) -> FloatArray:
+    """Limits on the log scale, or on ln(-ln) if `bounded`; plain where that scale fails."""
+    reach = np.multiply.outer([-1, 1], NormalDist().inv_cdf((1 + confidence) / 2) * se)
+    inside = (estimate > 0) & ((estimate < 1) | (not bounded))
+    safe = np.where(inside, estimate, 0.5)
+    step = ratio(reach, safe * np.log(safe) if bounded else safe)
+    with np.errstate(over="ignore"):
+        return np.where(
+            inside, safe ** np.exp(step) if bounded else safe * np.exp(step), estimate + reach
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RelativeSurvival(Result):
+    """Observed, expected and net survival at chosen times."""
+
+    title: ClassVar[str] = "Relative survival"
+    _strata: Strata
+    _times: FloatArray
+    _values: FloatArray  # (5, strata, times): observed, expected, estimate, other, variance
+
+    @property
+    def _label(self) -> str:
+        return _METHODS[self.settings["method"]][0]
+
+    def to_frame(self) -> pd.DataFrame:
+        """by..., time, observed, expected, estimate, se, low, high.
+
+        `expected` is Ederer I, but for method "ederer2". Method "crude" adds `other`, the
+        probability of having died of other causes.
+        """
+        observed, expected, estimate, other, variance = self._values.reshape(5, -1).copy()
+        method, se = self.settings["method"], np.sqrt(variance)
+        bounded = method in ("kaplan-meier", "crude")
+        low, high = log_limits(estimate, se, self.settings["confidence"], bounded=bounded)
+        columns = {"time": np.tile(self._times, len(self._strata)), "observed": observed}
+        columns |= {"expected": expected, "estimate": estimate, "se": se, "low": low, "high": high}
+        return self._strata.frame(
+            columns | ({"other": other} if method == "crude" else {}), len(self._times)
+        )
+
+    def finding(self) -> str:
+        at = int(np.argmin(np.abs(self._times - 5)))  # the customary figure
+        rows = self.to_frame().iloc[at :: len(self._times)]
+        clauses = (
+            ("unknown" if np.isnan(value) else f"{value:.1%}")
+            + ("" if np.isnan(low) else f" ({low:.1%} to {high:.1%})")
+            + self._strata.clause(i)
+            for i, (value, low, high) in enumerate(rows[["estimate", "low", "high"]].to_numpy())
+        )
+        return findings(f"{self._label} at {self._times[at]:g} years is", clauses, len(rows))
+
+    def methods(self) -> str:
+        settings = self.settings
+        scale = "log-log" if settings["method"] in ("kaplan-meier", "crude") else "log"
+        text = (
+            f"{self._label} is {_METHODS[settings['method']][1]}. The "
+            f"{100 * settings['confidence']:g}% limits are taken on the {scale} scale."
+        )
+        if settings["period"] is not None:
+            text += " As a period analysis, it counts only follow-up from {} to {}.".format(
+                *settings["period"]
+            )
+        return text
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The estimate and its limits at the times asked for; ask for many to draw a curve."""
+        from lifetab.report.survival_plot import plot_survival
+
+        return plot_survival(self, ax)

@@ -1,0 +1,66 @@
+"""`method="flexible"`: a flexible model of one stratum, as rich as its deaths allow."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lifetab.errors import InputError
+from lifetab.survival.expected import hazard_at
+from lifetab.survival.flexible import Terms, fit_model, place_knots
+from lifetab.survival.lifetime import Span, end_of_follow_up
+from lifetab.survival.loss import Stratum, StratumLoss
+from lifetab.survival.predictions import mean_loss, years_lived
+from lifetab.survival.resampling import to_standard
+
+# The deaths needed; then the df of the baseline and of age's change over time; and whether age
+# also enters squared.
+_MODELS = ((1000, 5, 2, True), (200, 4, 1, False), (50, 3, 0, False), (10, 1, 0, False))
+
+
+def flexible_loss(stratum: Stratum, *, span: Span) -> StratumLoss:
+    """Age, and sex where the rates have two sets, with a linear tail.
+
+    A model that does not converge gives way to the next simpler one, with a remark.
+    """
+    group = stratum.patients
+    end_of_follow_up(group, span, 10)
+    dead, weight, lives = group.dead, group.weight, group.lives
+    background = hazard_at(lives, group.time[:, None])[:, 0]
+    age = (lives.age - np.average(lives.age, weights=weight)) / 10
+    ages, keys = len(np.unique(age)), np.unique(lives.key)
+    refusal = InputError(f"the flexible model needs {_MODELS[-1][0]} deaths. Merge strata.")
+    failed = False
+    for deaths, df, varying, curved in _MODELS:
+        if weight @ dead < deaths:
+            continue
+        columns = {"the constant": np.ones(len(age))}
+        columns |= {"age": age} if ages > 1 else {}
+        columns |= {"age squared": age**2} if curved and ages > 2 else {}
+        columns |= {"sex": lives.key == keys[1]} if len(keys) == 2 and df > 1 else {}
+        z, varying = np.column_stack(list(columns.values())), varying * (ages > 1)
+        try:
+            splines = [
+                (c, place_knots(group.time[dead], weight[dead], n))
+                for c, n in enumerate((df, varying))
+                if n
+            ]
+            terms = Terms(len(columns), tuple(splines))
+            names = [*columns, *["a spline"] * (df + varying)]
+            fit = fit_model(
+                terms, z, group.time, np.zeros(len(age)), dead, weight, background, names
+            )
+        except InputError as error:
+            refusal, failed = error, True
+            continue
+        if stratum.standard is not None:
+            weight = to_standard(weight, *stratum.standard)
+        one = np.zeros(len(age), dtype=np.intp)
+        years = years_lived(
+            fit, z, lives, group.covered, weight, one, span=span, tail="linear", start=fit.end
+        )
+        loss = mean_loss(years, np.arange(len(age)), weight, 0, fit.end, of_ratios=False)
+        described = f"df {df}, {', '.join(list(columns)[1:]) or 'no covariates'}"
+        described += f", age varying with time (df {varying})" * bool(varying)
+        described += "; a richer one did not converge" * failed
+        return replace(loss, model=described, negative=fit.negative)
+    raise refusal

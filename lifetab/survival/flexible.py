@@ -1,0 +1,198 @@
+"""The flexible parametric model of excess mortality (Royston and Parmar; Nelson and others).
+
+ln H(t | z) is a sum of terms, each a covariate times a function of ln t. All-cause hazard is the
+expected hazard plus dH/dt.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifetab._arrays import BoolArray, FloatArray, IntArray
+from lifetab.errors import InputError
+from lifetab.survival.splines import spline_basis
+
+_MAX_STEPS = 80
+_SETTLED = 1e-7  # the largest change in any patient's ln H
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The model's terms: first the covariates, then a spline for each of `varying`.
+
+    Covariate 0 is the constant, so its spline is the baseline.
+    """
+
+    covariates: int
+    varying: tuple[tuple[int, FloatArray], ...]  # a covariate, and its knots in ln t
+
+    @property
+    def column(self) -> IntArray:
+        """Each term's covariate."""
+        splines = [np.full(len(knots) - 1, column) for column, knots in self.varying]
+        return np.concatenate([np.arange(self.covariates), *splines])
+
+    def basis(self, time: FloatArray, *, derivative: bool = False) -> FloatArray:
+        """Each term's function of time, or its derivative in ln t; shape (times, terms)."""
+        x = np.log(time)
+        fixed = np.full((len(x), self.covariates), 0.0 if derivative else 1.0)
+        splines = [spline_basis(x, knots, derivative=derivative) for _, knots in self.varying]
+        return np.concatenate([fixed, *splines], axis=1)
+
+
+def place_knots(time: FloatArray, weight: FloatArray, df: int) -> FloatArray:
+    """Quantiles of ln t at the deaths, as if each row were repeated `weight` times."""
+    order = np.argsort(time)
+    x, weight = np.log(time[order]), weight[order]
+    if np.any(weight % 1):
+        weight = weight / weight.min()
+    ends = np.cumsum(weight)
+    ranks = np.column_stack([ends - weight, ends - 1]).ravel()
+    knots = np.interp(np.linspace(0, ends[-1] - 1, df + 1), ranks, np.repeat(x, 2))
+    if df > 1 and np.any(np.diff(knots) <= 0):
+        raise InputError(f"the deaths fall at too few distinct times for df={df}. Lower df.")
+    return knots
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """sum of w (d ln(h* + excess hazard) - H(exit) + H(entry)), in the coefficients."""
+
+    design: FloatArray  # (rows, terms): at every exit, then at each delayed entry
+    weight: FloatArray  # of those rows; negative for an entry
+    deaths: IntArray  # rows of `design`
+    slopes: FloatArray  # (deaths, terms): the design's derivative in t
+    background: FloatArray  # h* at each death
+
+    @classmethod
+    def of(
+        cls,
+        terms: Terms,
+        z: FloatArray,
+        time: FloatArray,
+        entry: FloatArray,
+        dead: BoolArray,
+        weight: FloatArray,
+        background: FloatArray,
+    ) -> "Likelihood":
+        z, late = z[:, terms.column], entry > 0
+        design = np.concatenate([z * terms.basis(time), z[late] * terms.basis(entry[late])])
+        slopes = z[dead] * terms.basis(time[dead], derivative=True) / time[dead, None]
+        return cls(
+            design, np.append(weight, -weight[late]), np.flatnonzero(dead), slopes, background[dead]
+        )
+
+    def rotated(self, matrix: FloatArray) -> "Likelihood":
+        """In coefficients b, where the old ones are `matrix @ b`."""
+        return Likelihood(
+            self.design @ matrix, self.weight, self.deaths, self.slopes @ matrix, self.background
+        )
+
+    def _hazards(self, beta: FloatArray) -> tuple[FloatArray, FloatArray]:
+        with np.errstate(over="ignore", invalid="ignore"):
+            cumulative = np.exp(self.design @ beta)
+            return cumulative, cumulative[self.deaths] * (self.slopes @ beta)
+
+    def value(self, beta: FloatArray) -> float:
+        """Minus infinity where a death would have no positive hazard."""
+        cumulative, excess = self._hazards(beta)
+        total = self.background + excess
+        if not (np.all(total > 0) and np.all(cumulative < 1e100)):
+            return -np.inf
+        return float(self.weight[self.deaths] @ np.log(total) - self.weight @ cumulative)
+
+    def derivatives(self, beta: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The gradient and the Hessian."""
+        cumulative, excess = self._hazards(beta)
+        total, weight, x = (
+            self.background + excess,
+            self.weight[self.deaths],
+            self.design[self.deaths],
+        )
+        by_slope = (cumulative[self.deaths] / total)[:, None] * self.slopes
+        score = (excess / total)[:, None] * x + by_slope  # of ln(total)
+        exposure = self.weight * cumulative
+        gradient = weight @ score - exposure @ self.design
+        weighted = weight[:, None] * score
+        hessian = x.T @ weighted + by_slope.T @ (weight[:, None] * x) - score.T @ weighted
+        return gradient, hessian - self.design.T @ (exposure[:, None] * self.design)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    terms: Terms
+    beta: FloatArray
+    root: FloatArray  # (terms, terms); root @ root.T is the covariance
+    log_likelihood: float
+    negative: float  # the share of exits at which the fitted excess hazard is below zero
+    end: float  # of follow-up, in years
+    last_death: float
+
+
+def fit_model(
+    terms: Terms,
+    z: FloatArray,
+    time: FloatArray,
+    entry: FloatArray,
+    dead: BoolArray,
+    weight: FloatArray,
+    background: FloatArray,
+    names: list[str],
+) -> Fit:
+    """Newton's method with step halving. Raises `InputError` unless it finds a maximum.
+
+    Parameters
+    ----------
+    z : ndarray, shape (patients, covariates)
+    background : ndarray, shape (patients,)
+        The expected hazard at exit.
+    names
+        Of the terms, for messages.
+    """
+    raw = Likelihood.of(terms, z, time, entry, dead, weight, background)
+    # Orthonormal terms make the steps well conditioned, and show up collinear ones.
+    triangle = np.linalg.qr(raw.design, mode="r") / np.sqrt(len(raw.design))
+    sizes = np.linalg.norm(triangle, axis=0)
+    own = np.pad(np.abs(np.diag(triangle)), (0, len(sizes) - min(triangle.shape)))
+    for term in np.flatnonzero(own <= 1e-9 * sizes)[:1]:
+        raise InputError(
+            f"the term {names[term]} is collinear: it is constant, or follows from the terms "
+            "before it. Take it out of the formula."
+        )
+    rotation = np.linalg.inv(triangle)
+    likelihood = raw.rotated(rotation)
+    start = np.zeros(len(sizes))  # a constant excess hazard, at half the crude death rate
+    start[0], start[terms.covariates] = np.log(weight @ dead / (weight @ (time - entry)) / 2), 1
+    beta = triangle @ start
+    value = likelihood.value(beta)
+    for _ in range(_MAX_STEPS):
+        gradient, hessian = likelihood.derivatives(beta)
+        curvatures, axes = np.linalg.eigh(-hessian)
+        # Away from the top the surface can curve upward; the step must still climb.
+        step = axes @ (
+            gradient @ axes / np.maximum(np.abs(curvatures), 1e-10 * np.abs(curvatures).max())
+        )
+        reach = np.abs(likelihood.design @ step).max()
+        if reach < _SETTLED and curvatures.min() > 1e-9 * curvatures.max():
+            beta = rotation @ (beta + step)
+            slope = (z[:, terms.column] * terms.basis(time, derivative=True)) @ beta
+            negative = float(np.average(slope < 0, weights=weight))
+            root = rotation @ axes / np.sqrt(curvatures)
+            return Fit(terms, beta, root, raw.value(beta), negative, time.max(), time[dead].max())
+        if not reach > 0:
+            break
+        size = min(1, 5 / reach)
+        while size * reach > 1e-10 and not (
+            new := likelihood.value(beta + size * step)
+        ) >= value - 1e-12 * abs(value):
+            size /= 2
+        if not size * reach > 1e-10:
+            break
+        beta, value = beta + size * step, new
+    moving = int(np.argmax(np.abs(rotation @ step) * sizes))
+    covariate = names[terms.column[moving]]
+    where = "the baseline" if terms.column[moving] == 0 else f"the effect of {covariate}"
+    raise InputError(
+        f"the model does not converge: {where} keeps moving. Some patients may have no excess "
+        "deaths to explain. Lower df, drop time-varying effects, or merge small groups."
+    )

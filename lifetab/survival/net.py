@@ -1,0 +1,150 @@
+"""Survival net of the population's mortality: Ederer II, Pohar Perme and crude probabilities.
+
+Each needs a sum over the risk set at every exit. Each patient's term is exact at whole months, at
+her entry and at her exit, and straight in between. The sums then follow from slopes, at a cost
+that grows with the patients and not with patients times exits.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifetab._arrays import FloatArray, ratio, sum_by
+from lifetab.survival.expected import cumulative_hazard, hazard_each_year
+from lifetab.survival.lifetime import Group
+
+Transform = Callable[[FloatArray], FloatArray]
+_MONTHS = np.arange(12) / 12
+_CELLS_AT_ONCE = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Arrays over the times asked for. They are NaN where nobody is left to say."""
+
+    observed: FloatArray
+    estimate: FloatArray
+    variance: FloatArray
+    other: FloatArray  # Ederer II's expected survival, or the crude probability of other deaths
+
+
+class _RiskSets:
+    """A group's risk set at each knot: entries, exits, whole months and the times asked for."""
+
+    def __init__(self, group: Group, entry: FloatArray, times: FloatArray) -> None:
+        self.group, self.entry, self.end = group, entry, times.max()
+        self.exit = np.minimum(group.time, self.end)
+        self.dead = group.dead & (group.time <= self.end)
+        months = np.arange(np.floor(12 * self.end) + 1) / 12
+        self.knots = np.unique(np.concatenate([months, times, entry, self.exit]))
+        self.enters, self.exits = (
+            np.searchsorted(self.knots, entry),
+            np.searchsorted(self.knots, self.exit),
+        )
+        self.asked = np.searchsorted(self.knots, times)
+        self.deaths = self.at_exits(group.weight * self.dead)
+        self.count = self.onward(
+            self.at_exits(np.ones(len(entry)))
+            - sum_by(self.enters, np.ones(len(entry)), len(self.knots))
+        )
+        self.at_risk = self.onward(
+            self.at_exits(group.weight) - sum_by(self.enters, group.weight, len(self.knots))
+        ) * (self.count > 0)
+        self.survival = np.cumprod(1 - np.minimum(ratio(self.deaths, self.at_risk), 1))
+
+    def at_exits(self, values: FloatArray) -> FloatArray:
+        return sum_by(self.exits, values, len(self.knots))
+
+    @staticmethod
+    def onward(values: FloatArray) -> FloatArray:
+        return np.cumsum(values[::-1])[::-1]
+
+    def known(self, *values: FloatArray) -> list[FloatArray]:
+        """Values at the times asked for, up to the first stretch with nobody at risk."""
+        empty = (self.count == 0) & (np.append(1, self.survival[:-1]) > 1e-12) & (self.knots > 0)
+        unknown = np.cumsum(empty)[self.asked] > 0
+        return [np.where(unknown, np.nan, value[self.asked]) for value in values]
+
+    def growth(self, term: Transform) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Of the weighted sum of `term(cumulative hazard)`: its rise up to each knot from the
+        one before, and each person's term at entry and at exit."""
+        group, knots = self.group, self.knots
+        first, last = (
+            np.ceil(12 * self.entry).astype(np.intp),
+            np.floor(12 * self.exit).astype(np.intp),
+        )
+        inner_start = np.minimum(first / 12, self.exit)
+        marks = np.stack(
+            [self.entry, inner_start, np.maximum(last / 12, inner_start), self.exit], axis=1
+        )
+        values, rises = np.empty(marks.shape), np.zeros(12 * int(self.end) + 24)
+        order, done = np.argsort(-self.exit), 0
+        while done < len(order):  # the longest followed first, so that each chunk is narrower
+            years = int(self.exit[order[done]]) + 1
+            rows = order[done : done + _CELLS_AT_ONCE // (12 * years) + 1]
+            lives, done = group.lives.take(rows), done + len(rows)
+            values[rows] = term(cumulative_hazard(lives, marks[rows]))
+            steps = np.diff(term(hazard_each_year(lives, lives.yearly(years), _MONTHS)), axis=1)
+            month = np.arange(steps.shape[1])
+            steps *= (month >= first[rows, None]) & (month < last[rows, None])
+            rises[month] += group.weight[rows] @ steps
+        slope = np.zeros(len(knots))
+        for side in (0, 2):  # the part months at either end
+            begin, end = marks[:, side], marks[:, side + 1]
+            own = group.weight * (values[:, side + 1] - values[:, side])
+            own = ratio(own, np.where(end - begin > 1e-9, end - begin, 0))
+            slope += sum_by(np.searchsorted(knots, begin), own, len(knots))
+            slope -= sum_by(np.searchsorted(knots, end), own, len(knots))
+        middles = (knots[1:] + knots[:-1]) / 2
+        slope = np.cumsum(slope)[:-1] + 12 * rises[(12 * middles).astype(np.intp)]
+        return np.append(0, slope * np.diff(knots)) * (self.count > 0), values[:, 0], values[:, 3]
+
+    def greenwood(self) -> FloatArray:
+        alive = self.at_risk - self.deaths
+        return np.cumsum(ratio(self.deaths, self.at_risk * np.where(alive > 1e-9, alive, 0)))
+
+    def expected_hazard(self) -> FloatArray:
+        """The risk set's mean expected hazard, accrued since the knot before."""
+        return ratio(self.growth(lambda hazard: hazard)[0], self.at_risk)
+
+
+def kaplan_meier(group: Group, entry: FloatArray, times: FloatArray) -> Estimate:
+    """With Greenwood's variance. A patient is at risk after `entry`, up to and at her exit."""
+    sets = _RiskSets(group, entry, times)
+    survival = sets.survival
+    return Estimate(*sets.known(survival, survival, survival**2 * sets.greenwood(), survival))
+
+
+def ederer2(group: Group, entry: FloatArray, times: FloatArray) -> Estimate:
+    sets = _RiskSets(group, entry, times)
+    expected = np.exp(-np.cumsum(sets.expected_hazard()))
+    relative = sets.survival / expected
+    return Estimate(*sets.known(sets.survival, relative, relative**2 * sets.greenwood(), expected))
+
+
+def pohar_perme(group: Group, entry: FloatArray, times: FloatArray) -> Estimate:
+    """In product-limit form, with each patient weighted by 1 / her expected survival."""
+    sets = _RiskSets(group, entry, times)
+    rise, on_entry, on_exit = sets.growth(np.exp)
+    weight, size = group.weight, len(sets.knots)
+    leaving = sets.at_exits(weight * on_exit) - sum_by(sets.enters, weight * on_entry, size)
+    at_risk = sets.onward(leaving - np.append(rise[1:], 0)) * (sets.count > 0)
+    # Between exits the weighted risk set grows at exactly its own mean expected hazard.
+    spared = ratio(at_risk, at_risk - rise, 1)
+    lost = np.minimum(ratio(sets.at_exits(weight * on_exit * sets.dead), at_risk), 1)
+    net = np.cumprod(spared * (1 - lost)) * (sets.survival > 1e-12)
+    variance = np.cumsum(ratio(sets.at_exits(weight * on_exit**2 * sets.dead), at_risk**2))
+    return Estimate(*sets.known(sets.survival, net, net**2 * variance, net))
+
+
+def crude(group: Group, entry: FloatArray, times: FloatArray) -> Estimate:
+    """The probabilities of having died of the disease (the estimate) and of other causes."""
+    sets = _RiskSets(group, entry, times)
+    other = np.cumsum(np.append(1, sets.survival[:-1]) * sets.expected_hazard())
+    disease = 1 - sets.survival - other
+    # A death at u moves the estimate at t by S(u) - (F(t) - F(u)), over those at risk.
+    shock, level = ratio(sets.deaths, sets.at_risk**2), sets.survival + disease
+    sums = [np.cumsum(shock * level**power) for power in range(3)]
+    variance = np.maximum(sums[2] - 2 * disease * sums[1] + disease**2 * sums[0], 0)
+    return Estimate(*sets.known(sets.survival, disease, variance, other))

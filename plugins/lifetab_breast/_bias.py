@@ -1,0 +1,121 @@
+"""The result of `bias_study`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import pandas as pd
+
+import lifetab as lt
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Measure -> its title, and the factor and unit of its absolute bias.
+_MEASURES = {
+    "relative_survival": ("Relative survival", 100, "points"),
+    "loss": ("Loss in life expectancy", 1, "years"),
+    "proportion_lost": ("Proportion of life lost", 100, "points"),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BiasStudy(lt.Result):
+    """Estimates under each scenario, against those from the same women without screening.
+
+    Attributes
+    ----------
+    replicates : DataFrame
+        One row for each replicate and scenario, with the columns of `summary`.
+    """
+
+    title: ClassVar[str] = "Lead-time bias study"
+    replicates: pd.DataFrame
+
+    def summary(self) -> pd.DataFrame:
+        """Means by scenario: diagnosed, screened (a share), lead_time, and the estimates."""
+        return (
+            self.replicates.drop(columns="replicate")
+            .groupby("scenario", sort=False)
+            .mean()
+            .reset_index()
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """scenario, measure, estimate, bias, relative_bias; shares are fractions.
+
+        Each `_se` is a Monte Carlo error. `relative_bias_p2_5` and `_p97_5` are percentiles over
+        the replicates.
+        """
+        rows = []
+        for scenario, own in self.replicates.set_index("replicate").groupby("scenario", sort=False):
+            for measure in _MEASURES:
+                truth = self.replicates.query("scenario == 'none'").set_index("replicate")[measure]
+                bias = own[measure] - truth
+                relative = bias / truth
+                row = {"scenario": scenario, "measure": measure}
+                for name, values in (
+                    ("estimate", own[measure]),
+                    ("bias", bias),
+                    ("relative_bias", relative),
+                ):
+                    row |= {name: values.mean(), f"{name}_se": values.sem()}
+                low, high = relative.quantile([0.025, 0.975])
+                rows.append(row | {"relative_bias_p2_5": low, "relative_bias_p97_5": high})
+        return pd.DataFrame(rows)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"Means": self.summary(), "Bias": self.to_frame().query("scenario != 'none'")}
+
+    def finding(self) -> str:
+        frame = self.to_frame().set_index(["measure", "scenario"])
+        loss, survival = frame["bias"]["loss"], frame["bias"]["relative_survival"]
+        worst = loss.abs().idxmax()
+        return (
+            f"Screening moves the loss in life expectancy by up to {loss[worst]:+.2f} years "
+            f"(scenario {worst}), and {self.settings['time']:g}-year relative survival there by "
+            f"{100 * survival[worst]:+.1f} points."
+        )
+
+    def methods(self) -> str:
+        moves = self.settings["simulator"].death_model == "exponential"
+        return (
+            f"In each of {self.settings['replicates']} replicates, the same women pass through "
+            "every scenario. Each cohort gets a flexible parametric model (Royston and Parmar "
+            "2002) with 3 degrees of freedom and a linear effect of age that varies with time (3 "
+            "more), standardised by the ICSS weights. Bias is the mean difference from the scenario "
+            "without screening"
+            + (
+                ", and here includes screening's true effect."
+                if moves
+                else ", which moves no death."
+            )
+        )
+
+    def plot(self, ax: "Axes | None" = None, *, relative: bool = False) -> "Axes":
+        """Bias with 95% Monte Carlo limits; or relative bias, with the middle 95% of replicates."""
+        from lifetab.plotting import label_rows, panels
+
+        frame = self.to_frame().query("scenario != 'none'")
+        if frame.empty:
+            raise lt.InputError("The study has no screening scenario, so there is no bias to plot.")
+        names = frame["scenario"].unique()
+        titles = [title for title, _, _ in _MEASURES.values()]
+        axes = panels(ax, titles, "", "", size=(3.4, 0.4 * len(names)), share=False)
+        for panel, (measure, (_, factor, unit)) in zip(axes, _MEASURES.items(), strict=True):
+            rows = frame[frame["measure"] == measure]
+            if relative:
+                value, low, high = 100 * rows.filter(regex="^relative_bias(_p|$)").to_numpy().T
+            else:
+                value, reach = (
+                    factor * rows["bias"].to_numpy(),
+                    1.96 * factor * rows["bias_se"].to_numpy(),
+                )
+                low, high = value - reach, value + reach
+            panel.hlines(np.arange(len(names)), low, high, color="black", linewidth=1)
+            panel.plot(value, np.arange(len(names)), "o", color="black", markersize=4)
+            panel.axvline(0, color="grey", linewidth=0.8)
+            panel.set_xlabel("Relative bias (%)" if relative else f"Bias ({unit})")
+            label_rows(panel, list(names))
+            panel.tick_params(labelleft=panel is axes[0])
+        return axes[0]

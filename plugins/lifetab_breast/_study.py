@@ -1,0 +1,157 @@
+"""Many replicates, each analysed as Syriopoulou and others (2022) did."""
+
+import hashlib
+import os
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import lifetab as lt
+from lifetab_breast._bias import BiasStudy
+from lifetab_breast._simulator import Breast
+from lifetab_breast._store import Store
+
+
+@dataclass(frozen=True)
+class _Analysis:
+    time: float
+    horizon: float
+    proportion: str
+    expected_from: float | None
+
+    def __call__(self, cohort: pd.DataFrame, population: pd.DataFrame) -> dict[str, Any]:
+        screened = cohort[cohort["detection"] == "screen"]
+        row: dict[str, Any] = {"diagnosed": len(cohort), "screened": len(screened) / len(cohort)}
+        row["lead_time"] = screened["true_lead_time"].mean() if len(screened) else None
+        cohort = cohort[["age", "sex", "year", "years", "status"]]
+        people = (
+            None if self.expected_from is None else cohort.assign(year=self.expected_from + 1e-9)
+        )
+        try:
+            model = lt.flexible_model(
+                cohort, population=population, formula="age", df=3, time_varying={"age": 3}
+            )
+            survival = model.predict(times=self.time, standardise="icss")
+        except lt.InputError as error:
+            return row | {"failure": str(error)}
+        loss = model.loss(
+            people, standardise="icss", horizon=self.horizon, proportion=self.proportion
+        ).to_frame()
+        figures = loss[["loss", "proportion_lost", "referent_expectancy"]].iloc[0].to_dict()
+        return row | {"relative_survival": survival["estimate"].iloc[0]} | figures
+
+
+def _replicate(
+    simulator: Breast, population: pd.DataFrame, analysis: _Analysis, seed: int, number: int
+) -> list[dict[str, Any]]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lt.LifetabWarning)  # the study says these things once
+        stream = np.random.SeedSequence(seed, spawn_key=(number,))
+        cohorts = lt.simulate(simulator, population=population, seed=stream)
+        return [
+            {"replicate": number, "scenario": scenario} | analysis(cohort, population)
+            for scenario, cohort in cohorts.groupby("scenario", sort=False)
+        ]
+
+
+def bias_study(
+    simulator: Breast | None = None,
+    *,
+    population: Any = None,
+    replicates: int = 200,
+    seed: int | None = None,
+    time: float = 10,
+    horizon: float = 90,
+    proportion: str = "ratio-of-means",
+    expected_from: float | None = None,
+    folder: str | os.PathLike[str] | None = None,
+    n_jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> BiasStudy:
+    """Measure how far each screening scenario moves the estimates from those without screening.
+
+    Parameters
+    ----------
+    simulator, population
+        As for `lifetab.simulate`.
+    time, horizon
+        Years after diagnosis for relative survival, and up to which life expectancy counts.
+    proportion
+        "ratio-of-means" or "mean-of-ratios", as in `FlexibleModel.loss`.
+    expected_from
+        Start everyone's expected life in this year, not in her year of diagnosis. That is wrong,
+        and is offered only because 1965 comes close to the paper's figures.
+    folder
+        Keep each finished replicate here, and skip those already there. A folder with other
+        settings is refused; `replicates` may grow.
+    n_jobs, scheduler, progress
+        As for `lifetab.run_tasks`. The numbers do not depend on them.
+    """
+    simulator, store = simulator or Breast(), None if folder is None else Store(folder)
+    if not (isinstance(replicates, int) and replicates >= 2):
+        raise lt.InputError(f"replicates={replicates!r} must be a whole number, 2 or more.")
+    if "none" not in (simulator.scenarios or ("none",)):
+        raise lt.InputError("Bias is measured from the scenario 'none'. Add it to scenarios.")
+    if not (0 < time <= simulator.follow_up and 0 < horizon <= 150):
+        raise lt.InputError("time must lie within follow_up, and horizon within 150 years.")
+    if proportion not in ("ratio-of-means", "mean-of-ratios"):
+        raise lt.InputError("proportion must be 'ratio-of-means' or 'mean-of-ratios'.")
+    if seed is None:
+        earlier = store and store.settings()
+        seed = earlier["seed"] if earlier else int(np.random.default_rng().integers(2**32))
+    elif not (isinstance(seed, int) and seed >= 0):
+        raise lt.InputError(f"seed={seed!r} must be a whole number, 0 or more.")
+    remarks = []
+    if population is None:
+        remarks.append(
+            "No population was given, so other causes of death follow the bundled US rates, "
+            "carried outward past 1940 and 2014."
+        )
+    rates = lt.datasets.default_population() if population is None else lt.read(population)
+    analysis = _Analysis(float(time), float(horizon), proportion, expected_from)
+    settings = {"seed": seed, **asdict(analysis), **asdict(simulator)}
+    done: dict[int, list[dict[str, Any]]] = {}
+    if store:
+        text = rates.to_csv(index=False, float_format="%.10g", lineterminator="\n")
+        store.claim(settings | {"population": hashlib.sha256(text.encode()).hexdigest()[:16]})
+        done = {number: rows for number in range(replicates) if (rows := store.load(number))}
+    waiting, kept = [number for number in range(replicates) if number not in done], len(done)
+    tasks = [partial(_replicate, simulator, rates, analysis, seed, number) for number in waiting]
+    for number, rows in zip(
+        waiting, lt.run_tasks(tasks, n_jobs=n_jobs, scheduler=scheduler), strict=True
+    ):
+        done[number] = rows
+        if store:
+            store.keep(number, rows)
+        if progress:
+            progress(len(done), replicates)
+
+    frame = pd.DataFrame([row for number in sorted(done) for row in done[number]])
+    if "failure" in frame:
+        failures = frame.pop("failure").dropna()
+        if "loss" not in frame:
+            raise lt.InputError(f"No model could be fitted. Raise births. {failures.iloc[0]}")
+        remarks.append(
+            f"{len(failures)} of {len(frame)} models failed and are left out. {failures.iloc[0]}"
+        )
+    for remark in remarks:
+        warnings.warn(remark, lt.LifetabWarning, stacklevel=2)
+    name = "a data frame" if isinstance(population, pd.DataFrame) else population
+    return BiasStudy(
+        replicates=frame.astype({"lead_time": float}),
+        settings={
+            "population": name,
+            "replicates": replicates,
+            "seed": seed,
+            **asdict(analysis),
+            "simulator": simulator,
+        },
+        notes=(f"{kept} replicates were taken from {folder}.",) if kept else (),
+        warnings=tuple(remarks),
+    )

@@ -1,0 +1,47 @@
+"""Duffy and others' (2008) correction for lead time."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+import lifetab as lt
+
+
+@dataclass(frozen=True)
+class Duffy:
+    """Subtract the mean lead time, within follow-up, under an exponential sojourn time.
+
+    Attributes
+    ----------
+    rate : float
+        Lambda: one over the mean sojourn time in years.
+    """
+
+    name: ClassVar[str] = "duffy"
+    reference: ClassVar[str] = (
+        "Duffy SW, Nagtegaal ID, Wallis M, and others (2008). Correcting for lead time and length "
+        "bias in estimating the effect of screen detection on cancer survival. American Journal "
+        "of Epidemiology."
+    )
+    rate: float = 0.25
+
+    def __post_init__(self) -> None:
+        if not 0 < self.rate < np.inf:
+            raise lt.InputError(
+                f"rate={self.rate} must be above zero: 0.25 for a sojourn of 4 years."
+            )
+
+    def lead_time(self, years: ArrayLike, died_of_cancer: ArrayLike) -> NDArray[np.float64]:
+        """The years to subtract from a screen-detected patient's follow-up."""
+        from scipy.special import gammainc
+
+        x = np.maximum(self.rate * np.asarray(years, dtype=float), 1e-150)
+        ended = -np.expm1(-x)
+        # gammainc(2, x) is 1 - exp(-x) - x exp(-x), without its loss of digits near zero.
+        return np.where(died_of_cancer, gammainc(2, x) / ended, ended) / self.rate
+
+    def correct(self, cohort: lt.ScreenedCohort, rng: np.random.Generator) -> pd.DataFrame:
+        return cohort.delay(cohort.screened * self.lead_time(cohort.years, cohort.died_of_cancer))

@@ -1,0 +1,96 @@
+"""Duffy and others' (2008) sensitivity analyses for length bias and overdiagnosis.
+
+p1 and p2 are the case fatalities of symptomatic and screen-detected cancers, and p3 is the share
+that is screen-detected. A share 1 - q of tumours is 1 / theta times as likely to be found by a
+screen, and theta times as likely to kill.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import lifetab as lt
+from lifetab_leadtime._kaplan_meier import kaplan_meier, require_one_scenario
+
+_GRID = (0.9, 0.8, 0.7, 0.6, 0.5)
+
+
+def _check(*, up_to_one: bool = False, **shares: Any) -> None:
+    for name, share in shares.items():
+        if not (0 < share < 1 or (up_to_one and share == 1)):
+            raise lt.InputError(f"{name}={share} must be a share between 0 and 1.")
+
+
+def length_bias_table(
+    p1: float, p2: float, p3: float, *, theta: Iterable[float] = _GRID, q: Iterable[float] = _GRID
+) -> pd.DataFrame:
+    """theta, q, p_s, p, phi (the true relative risk) and relative_hazard, by equations 3 to 5."""
+    _check(p1=p1, p2=p2, p3=p3)
+    table = pd.MultiIndex.from_product([list(theta), list(q)], names=["theta", "q"]).to_frame(
+        index=False
+    )
+    for row in table.itertuples():
+        _check(theta=row.theta, q=row.q, up_to_one=True)
+    slow, fast = table["theta"], table["q"]
+    mix = slow * fast + 1 - fast
+    table["p_s"] = p3 * slow / mix
+    table["p"] = p1 * mix * (1 - p3) / (mix * (slow + fast * (1 - slow)) - p3 * slow)
+    table["phi"] = p2 * mix / (slow * table["p"])
+    chances = {
+        "slow tumours' chance of screen detection": p3 / mix,
+        "symptomatic fatality": table["p"],
+        "screen-detected fatality": table["phi"] * table["p"],
+    }
+    for what, chance in chances.items():
+        for row in np.flatnonzero(~chance.between(0, 1, inclusive="neither"))[:1]:
+            raise lt.InputError(
+                f"theta={slow[row]:g} with q={fast[row]:g} makes the {what} {chance[row]:.3g}, "
+                "which is no probability. Raise theta, or change q."
+            )
+    return table.assign(
+        relative_hazard=np.log1p(-table["phi"] * table["p"]) / np.log1p(-table["p"])
+    )
+
+
+def explaining_theta(p1: float, p2: float, p3: float, *, q: float) -> float:
+    """The theta at which length bias would explain the whole difference, so that phi is 1."""
+    _check(p1=p1, p2=p2, p3=p3, q=q)
+    if p2 >= p1:
+        raise lt.InputError("p2 is not below p1, so there is no advantage to explain.")
+    # phi = 1 is a quadratic in theta, whose roots multiply to 1.
+    middle = (p1 / p2 * (1 - p3) + p3 - q**2 - (1 - q) ** 2) / (2 * q * (1 - q))
+    theta = float(1 / (middle + np.sqrt(middle**2 - 1)))
+    length_bias_table(p1, p2, p3, theta=[theta], q=[q])  # refuses an impossible answer
+    return theta
+
+
+def overdiagnosis_relative_risk(relative_risk: float, p3: float, *, q: float) -> float:
+    """The true relative risk, if a share 1 - q of all tumours is overdiagnosed."""
+    _check(p3=p3)
+    _check(q=q, up_to_one=True)
+    if not relative_risk > 0:
+        raise lt.InputError(f"relative_risk={relative_risk} must be above zero.")
+    if 1 - q >= p3:
+        raise lt.InputError(
+            f"q={q} overdiagnoses all that screening finds, or more. Raise it above {1 - p3:g}."
+        )
+    return relative_risk * p3 / (p3 - (1 - q))
+
+
+def case_fatality(cohort: Any, *, years: float = 10, **options: Any) -> tuple[float, float, float]:
+    """p1, p2 and p3 from a cohort, best corrected for lead time first.
+
+    Fatality is one minus Kaplan-Meier survival from the cancer at `years`. `options` are those of
+    `lifetab.ScreenedCohort.read`.
+    """
+    patients = lt.ScreenedCohort.read(cohort, **options)
+    require_one_scenario(patients)
+    outcome, fatality = (patients.years, patients.died_of_cancer, patients.weight), []
+    for rows in (~patients.screened, patients.screened):
+        (survival,) = kaplan_meier(*(values[rows] for values in outcome), np.array([years]))
+        if np.isnan(survival):
+            raise lt.InputError(f"One group is not followed for {years:g} years. Lower years.")
+        fatality.append(float(1 - survival))
+    return fatality[0], fatality[1], float(np.average(patients.screened, weights=patients.weight))

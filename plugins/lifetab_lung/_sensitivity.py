@@ -1,0 +1,125 @@
+"""One-way sensitivity analyses, and their tornado plot."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
+
+import lifetab as lt
+from lifetab_lung._weighting import Yang
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TITLES = {"le_gained": "Life expectancy gained", "loss_saved": "Loss of life expectancy saved"}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sensitivity(lt.Result):
+    """Life-years with one assumption changed at a time."""
+
+    title: ClassVar[str] = "Sensitivity of life-years saved"
+    _frame: pd.DataFrame
+    _methods: str
+
+    def to_frame(self) -> pd.DataFrame:
+        """assumption, value, measure, life_years, low, high. The base case comes first."""
+        return self._frame.copy()
+
+    def finding(self) -> str:
+        saved = self._frame.query("measure == 'loss_saved'")["life_years"]
+        return (
+            f"The shift saves {saved.iloc[0]:,.1f} years of lost life expectancy per "
+            f"{self.settings['per']:,.0f} participants, and from {saved.min():,.1f} to "
+            f"{saved.max():,.1f} as the assumptions change."
+        )
+
+    def methods(self) -> str:
+        return f"{self._methods} Each analysis changes one assumption of the base case."
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """A tornado for each measure: a bar from the base case to each alternative."""
+        from lifetab.plotting import COLOURS, label_rows, legend, panels
+
+        wide = self._frame.pivot_table("life_years", ["assumption", "value"], "measure", sort=False)
+        base, others = wide.iloc[0], wide.iloc[1:]
+        swing = (others["loss_saved"] - base["loss_saved"]).abs()
+        reach = swing.groupby("assumption").transform("max")
+        others = others.loc[
+            pd.concat([reach, swing], axis=1, keys=["a", "b"])
+            .sort_values(["a", "b"], ascending=False)
+            .index
+        ]
+        label = f"Life-years per {self.settings['per']:,.0f} participants"
+        axes = panels(ax, list(_TITLES.values()), label, "", size=(4.8, 0.45 * len(others)))
+        for panel, measure in zip(axes, _TITLES, strict=True):
+            change = others[measure] - base[measure]
+            colours = [COLOURS[int(step < 0)] for step in change]
+            bars = panel.barh(range(len(others)), change, 0.65, left=base[measure], color=colours)
+            panel.bar_label(
+                bars, [f"{years:,.0f}" for years in others[measure]], padding=3, fontsize=8
+            )
+            line = panel.axvline(base[measure], color="black", linewidth=0.8)
+            panel.use_sticky_edges = False
+            panel.margins(x=0.15)
+        label_rows(axes[0], [f"{name}: {value}" for name, value in others.index])
+        axes[1].tick_params(labelleft=False)
+        legend(axes, [(line, f"base case: {base['le_gained']:,.0f} and {base['loss_saved']:,.0f}")])
+        return axes[0]
+
+
+def sensitivity_analysis(
+    loss: Any,
+    shift: Any,
+    *,
+    weighting: Yang | None = None,
+    overdiagnosed: Iterable[float] = (0.5, 0.03, 0),
+    sensitivity: Iterable[float] = (0.8, 0.6),
+    losses: Mapping[str, Any] | None = None,
+    shifts: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Sensitivity:
+    """Repeat `lifetab.life_years_saved`, which gets `options`, changing one thing at a time.
+
+    Parameters
+    ----------
+    weighting
+        The base case's; `Yang()` by default.
+    overdiagnosed, sensitivity
+        Other values for those fields of `Yang`.
+    losses, shifts
+        Other tables by name, such as `{"smokers": pooled_losses("smokers")}` or another trial's.
+    """
+    yang = weighting or Yang()
+    base = lt.life_years_saved(loss, shift, weighting=yang, **options)
+    options["seed"] = base.settings["seed"]
+    cases = [
+        *(
+            ("overdiagnosed", f"{100 * f:g}%", loss, shift, replace(yang, overdiagnosed=f))
+            for f in overdiagnosed
+        ),
+        *(
+            ("sensitivity", f"{100 * s:g}%", loss, shift, replace(yang, sensitivity=s))
+            for s in sensitivity
+        ),
+        *(("losses", name, other, shift, yang) for name, other in (losses or {}).items()),
+        *(("shift", name, loss, other, yang) for name, other in (shifts or {}).items()),
+    ]
+    if not cases:
+        raise lt.InputError("No assumption is changed. Give values, losses or shifts to try.")
+    results = {("base case", ""): base} | {
+        (assumption, value): lt.life_years_saved(own_loss, own_shift, weighting=own, **options)
+        for assumption, value, own_loss, own_shift, own in cases
+    }
+    frames = {key: result.to_frame() for key, result in results.items()}
+    frame = pd.concat(frames, names=["assumption", "value", "row"]).droplevel("row").reset_index()
+    return Sensitivity(
+        _frame=frame,
+        _methods=base.methods(),
+        settings=base.settings,
+        notes=base.notes,
+        warnings=tuple(
+            dict.fromkeys(text for result in results.values() for text in result.warnings)
+        ),
+    )

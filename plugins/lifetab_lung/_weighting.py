@@ -1,0 +1,110 @@
+"""Stage-shift weighting, and the difference in differences between two strata."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+import lifetab as lt
+
+
+@dataclass(frozen=True)
+class Yang:
+    """Weight each stratum's life expectancy and loss by the cases in both arms.
+
+    An overdiagnosed person's twin in the control arm lives as a referent. The other excess cases
+    surface there later, as ordinary cases. The paper's decision tree is in a supplement that we
+    lack, so this is a reconstruction.
+
+    Attributes
+    ----------
+    overdiagnosed : float
+        The share of the screening arm's excess cases that is overdiagnosed.
+    prevented : bool
+        Where the screening arm has fewer cases, count them as prevented: their whole loss is saved.
+    sensitivity : float or None
+        The test's sensitivity, if below the trial's. The screening arm's cases then fall back, in
+        proportion, to the control arm's.
+    trial_sensitivity : float
+        The sensitivity behind the shift; the default is the NLST's.
+    """
+
+    name: ClassVar[str] = "yang"
+    reference: ClassVar[str] = (
+        "Yang SC, Wang JD, Wang SY (2021). Considering lead-time bias in evaluating the "
+        "effectiveness of lung cancer screening with real-world data. Scientific Reports."
+    )
+    overdiagnosed: float = 1.0
+    prevented: bool = False
+    sensitivity: float | None = None
+    trial_sensitivity: float = 0.931
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.overdiagnosed <= 1:
+            raise lt.InputError(f"overdiagnosed={self.overdiagnosed} must be a share from 0 to 1.")
+        if not 0 < self.trial_sensitivity <= 1:
+            raise lt.InputError(
+                f"trial_sensitivity={self.trial_sensitivity} must be above 0, at most 1."
+            )
+        if self.sensitivity is not None and not 0 <= self.sensitivity <= self.trial_sensitivity:
+            raise lt.InputError(
+                f"sensitivity={self.sensitivity} must be from 0 to the trial's own, "
+                f"{self.trial_sensitivity}. Lower it, or set trial_sensitivity."
+            )
+
+    def weigh(self, arms: lt.Arms) -> lt.Contributions:
+        found = 1 if self.sensitivity is None else self.sensitivity / self.trial_sensitivity
+        extra = found * (arms.screening - arms.control)
+        excess, total = extra.sum(axis=1, keepdims=True), arms.control.sum(axis=1, keepdims=True)
+        fewer = excess < -1e-9 * total
+        if fewer.any() and not self.prevented:
+            warnings.warn(
+                "The screening arm has fewer cases, so nobody is overdiagnosed and the missing "
+                "cases are taken to surface later. If screening prevented them, set prevented=True.",
+                lt.LifetabWarning,
+                stacklevel=2,
+            )
+        # The share of the excess whose twins never get the disease.
+        healthy = np.where(fewer, self.prevented, self.overdiagnosed)
+        twins = excess * arms.control / total
+        return lt.Contributions(
+            le_gained=(extra - twins) * arms.life_expectancy - twins * healthy * arms.loss,
+            loss_saved=(twins * (1 - healthy) - extra) * arms.loss,
+        )
+
+
+def difference_in_differences(
+    loss: Any, *, early: Mapping[str, Any], late: Mapping[str, Any], **options: Any
+) -> lt.LifeYearsSaved:
+    """What one patient gains by being found in the stratum `early` and not in `late`.
+
+    Parameters
+    ----------
+    loss
+        A loss result or table, as for `lifetab.life_years_saved`, which also gets `options`.
+    early, late
+        The same keys with each stratum's values: `{"pathology": "squamous", "stage": "I"}`.
+    """
+    if not (
+        isinstance(early, Mapping)
+        and isinstance(late, Mapping)
+        and set(early) == set(late)
+        and early != late
+    ):
+        raise lt.InputError("early and late must give the same keys, as in early={'stage': 'I'}.")
+    where = {key: [early[key], late[key]] for key in early} | (options.pop("where", None) or {})
+    frame = lt.read(loss.to_frame() if isinstance(loss, lt.Loss) else loss, where=where)
+    if lacking := [key for key in early if key not in frame]:
+        raise lt.InputError(f"The losses have no column {lacking[0]!r}. Spell it as they do.")
+    strata, arms = frame[list(early)].drop_duplicates(), []
+    for arm, keys in (("screening", early), ("control", late)):
+        cases = (strata.astype(str) == pd.Series(keys).astype(str)[strata.columns]).all(axis=1)
+        if not cases.any():
+            raise lt.InputError(f"The losses have no stratum {dict(keys)}. Spell it as they do.")
+        arms.append(strata.assign(arm=arm, cases=cases.astype(int), participants=1))
+    return lt.life_years_saved(
+        loss, pd.concat(arms), weighting=Yang(), per=1, where=where, **options
+    )

@@ -1,0 +1,12 @@
+"""Adjust a decomposition for overdiagnosis, after Soneji and Beltrán-Sánchez."""
+
+import lifetab as lt
+from lifetab_overdiagnosis._adjustment import Overdiagnosis
+from lifetab_overdiagnosis._sweep import Sweep, sweep
+
+__all__ = ["Overdiagnosis", "Sweep", "sweep"]
+
+
+@lt.hookimpl
+def lifetab_adjustments() -> list[lt.Adjustment]:
+    return [Overdiagnosis()]
