@@ -23,7 +23,7 @@ def load(name: str) -> pd.DataFrame:
 
 
 def default_population() -> pd.DataFrame:
-    """What `simulate` uses if given no rates: the US's, with their first year repeated from 1800."""
+    """What `simulate` uses if given no rates: US rates, with 1940's repeated from 1800."""
     rates = load("us_population_rates")
     first = rates[rates["year"] == rates["year"].min()]
     earlier = pd.DataFrame({"year": range(1800, first["year"].iloc[0])})

@@ -265,8 +265,10 @@ class FlexibleModel(Result):
                 table = replace(table, frame=table.frame.assign(year=dates.years))
             z, unknown = self._design.apply(table), np.full(len(table), np.nan)
             age = read_ages(table) if placed or standardise is not None else unknown
-            rows = Cohort(table, age, dates, unknown, np.isnan(unknown), read_weights(table), None)
-            patients = replace(patients, cohort=rows)
+            people = Cohort(
+                table, age, dates, unknown, np.isnan(unknown), read_weights(table), None
+            )
+            patients = replace(patients, cohort=people)
             if placed:
                 offset, ratio = self.settings["age_offset"], self.settings["hazard_ratio"]
                 patients = replace(

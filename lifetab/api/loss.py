@@ -156,7 +156,9 @@ def loss_of_life_expectancy(
     years, rows = np.ceil(12 * span.horizon) / 12, patients.rows()
     everyone, standard = patients.group(years), read_standard(standardise, patients.cohort, notes)
     strata = [
-        Stratum(everyone.take(own), standard=standard and (standard.band[own], standard.shares))
+        Stratum(
+            everyone.take(own), standard=(standard.band[own], standard.shares) if standard else None
+        )
         for own in rows
     ]
     if matched is not None:

@@ -101,7 +101,8 @@ def match(
     )
     if not len(row):
         raise InputError(
-            f"Nobody in {people.name} matches any patient. Check the dates and keys, or widen caliper."
+            f"Nobody in {people.name} matches any patient. Check the dates and keys, "
+            "or widen caliper."
         )
 
     counts = np.bincount(patient, minlength=len(table))

@@ -73,7 +73,7 @@ def life_years_saved(
         {k: v for k, v in (where or {}).items() if losses.find(k) or not table.find(k)}
     )
     arms, rng = read_shift(table, losses), np.random.default_rng(seed)
-    used = arms.cases.any(axis=0)
+    used = arms.cases.sum(axis=0) > 0
     years = np.zeros((2, 1, len(used)))
     years[:, 0, used] = [
         numbers(losses.take(used), losses.require(name), signed=name == "loss") for name in _YEARS

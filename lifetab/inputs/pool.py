@@ -111,7 +111,7 @@ def shared_codes(
         if count > 1_000_000:  # keep only the combinations that patients have, and one for the rest
             ours, wanted = pd.factorize(ours)
             theirs, count = (
-                pd.Index(wanted).get_indexer(theirs) % (len(wanted) + 1),
+                pd.Index(wanted).get_indexer(pd.Index(theirs)) % (len(wanted) + 1),
                 len(wanted) + 1,
             )
     return ours, theirs, keys

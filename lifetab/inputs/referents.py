@@ -81,7 +81,10 @@ def read_referents(
         )
     lost = positions(unselected.frame[unselected.require("id")], cases) < 0
     if lost.any() and orphans != "drop":
-        fix = f"Add those patients, or leave all {lost.sum():,} such referents out with orphans='drop'."
+        fix = (
+            f"Add those patients, or leave all {lost.sum():,} such referents "
+            "out with orphans='drop'."
+        )
         table.reject(lost, column, f"is the id of no patient in {own.name}", fix)
     if lost.any():
         notes.warn(f"As asked, {plural(lost.sum(), 'referent')} with no patient were left out.")

@@ -33,7 +33,8 @@ class Standard:
         absent = np.bincount(band, minlength=len(self.grid)) == 0
         if absent.any():
             raise InputError(
-                f"no patient is aged {self.grid.labels[int(np.argmax(absent))]}, which the standard "
+                f"no patient is aged {self.grid.labels[int(np.argmax(absent))]}, "
+                "which the standard "
                 "needs. Give standardise wider age groups."
             )
 

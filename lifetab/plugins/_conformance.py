@@ -29,7 +29,7 @@ def check(subject: Any) -> list[str]:
     the right shapes, repeat itself under one seed, and treat each member of a batch alone.
     """
     subject = get(subject) if isinstance(subject, str) else subject
-    components = [subject] if is_dataclass(subject) else components_of(subject)
+    components: list[Any] = [subject] if is_dataclass(subject) else components_of(subject)
     for component in components:
         kind = kind_of(component)
         if kind is None:

@@ -69,7 +69,8 @@ class GroupedRates:
         given[member, interval] = values
         for group, age in np.argwhere(np.isnan(given))[:1]:
             raise InputError(
-                f"{table.name} has no row for {self.groups[group]} at age {grid.labels[age]}. Add it."
+                f"{table.name} has no row for {self.groups[group]} at age {grid.labels[age]}. "
+                "Add it."
             )
 
         def on(edges: FloatArray, what: str) -> FloatArray:

@@ -31,7 +31,7 @@ def _fields(component: Any) -> dict[str, Any]:
 def parameters(component: Any) -> pd.DataFrame:
     """One row a `parameter`, with its `value` and the `description` in the class's docstring."""
     component = get(component) if isinstance(component, str) else component
-    described = {}
+    described: dict[str, str] = {}
     for names, text in re.findall(
         r"^(\w+(?:, \w+)*)(?: : .*)?\n((?: {4}.*\n?)+)", inspect.getdoc(component) or "", re.M
     ):

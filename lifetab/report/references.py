@@ -15,7 +15,8 @@ _WORKS = {
     "model of continuous change. Demography 45:785-801.",
     "Kitagawa": "Kitagawa EM (1955). Components of a difference between two rates. Journal of the "
     "American Statistical Association 50:1168-1194.",
-    "Nelson and": "Nelson CP, Lambert PC, Squire IB, Jones DR (2007). Flexible parametric models for "
+    "Nelson and": "Nelson CP, Lambert PC, Squire IB, Jones DR (2007). "
+    "Flexible parametric models for "
     "relative survival. Statistics in Medicine 26:5486-5498.",
     "Pohar Perme": "Pohar Perme M, Stare J, Estève J (2012). On estimation in relative survival. "
     "Biometrics 68:113-120.",

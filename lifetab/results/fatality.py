@@ -43,8 +43,10 @@ class FatalityRates(Result):
     def finding(self) -> str:
         exposure = self.rates["exposure"].sum() / self.rates["cause"].nunique()
         return (
-            f"{self.cases['cases'].sum():,.0f} patients had {self.rates['deaths'].sum():,.0f} deaths "
-            f"in {exposure:,.0f} person-years, within {self.settings['window']:g} years of diagnosis."
+            f"{self.cases['cases'].sum():,.0f} patients had "
+            f"{self.rates['deaths'].sum():,.0f} deaths "
+            f"in {exposure:,.0f} person-years, within {self.settings['window']:g} "
+            "years of diagnosis."
         )
 
     def methods(self) -> str:

@@ -42,7 +42,10 @@ def describe_tail(settings: Mapping[str, Any]) -> str:
     """How survival was estimated, and carried past follow-up."""
     method = settings["method"]
     if method == "flexible":
-        return f"{MODEL} {_MODEL_TAILS[settings.get('tail', 'linear')].format(settings.get('tail_from'))}"
+        return (
+            f"{MODEL} "
+            f"{_MODEL_TAILS[settings.get('tail', 'linear')].format(settings.get('tail_from'))}"
+        )
     how = _TAILS.get(method.name, f"the extrapolator {method.name!r}")
     return f"Survival is Kaplan-Meier to the end of follow-up, and is then carried on by {how}."
 

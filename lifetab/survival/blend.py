@@ -48,7 +48,11 @@ class Blend:
             )
 
     def extrapolate(self, curves: Curves, rng: np.random.Generator | None) -> FloatArray:
-        weights = {Rolling(): self.rolling, Cure(): self.cure, Constant(): self.constant}
+        weights: dict[Rolling | Cure | Constant, float] = {
+            Rolling(): self.rolling,
+            Cure(): self.cure,
+            Constant(): self.constant,
+        }
         methods = [method for method, weight in weights.items() if weight > 0]
         mix = np.array([[weights[method] for method in methods]]) / sum(weights.values())
         if rng is not None:

@@ -43,7 +43,11 @@ class Excess:
         slope = fit.terms.basis(capped, derivative=True) / capped[:, None]
         beyond = (times - capped) * (tail == "constant")
         return cls(
-            fit, fit.terms.basis(capped), slope, beyond, 1.0 - (times > capped) * (tail == "cure")
+            fit,
+            fit.terms.basis(capped),
+            slope,
+            beyond,
+            np.where((times > capped) & (tail == "cure"), 0.0, 1.0),
         )
 
     def cumulative(

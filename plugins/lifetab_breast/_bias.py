@@ -83,7 +83,8 @@ class BiasStudy(lt.Result):
             f"In each of {self.settings['replicates']} replicates, the same women pass through "
             "every scenario. Each cohort gets a flexible parametric model (Royston and Parmar "
             "2002) with 3 degrees of freedom and a linear effect of age that varies with time (3 "
-            "more), standardised by the ICSS weights. Bias is the mean difference from the scenario "
+            "more), standardised by the ICSS weights. "
+            "Bias is the mean difference from the scenario "
             "without screening"
             + (
                 ", and here includes screening's true effect."

@@ -24,11 +24,13 @@ class Women:
 def draw_women(p: Parameters, population: pd.DataFrame, rng: np.random.Generator) -> Women:
     years, risks = np.arange(p.birth_years[0], p.birth_years[1] + 1), p.onset_risks()
     counts = rng.multinomial(p.births, [*risks, max(1 - risks.sum(), 0)], len(years))[:, :-1]
-    born, onset = np.meshgrid(years, p.onset_from + np.arange(len(risks)), indexing="ij")
+    cohorts, ages = np.meshgrid(years, p.onset_from + np.arange(len(risks)), indexing="ij")
     opens, closes = p.diagnosis_years[0], p.diagnosis_years[1] + 1
-    counts *= (born + onset < closes) & (born + min(p.oldest, p.diagnosis_ages[1] + 1) + 1 > opens)
+    counts *= (cohorts + ages < closes) & (
+        cohorts + min(p.oldest, p.diagnosis_ages[1] + 1) + 1 > opens
+    )
     born, onset = (
-        np.repeat(values.ravel(), counts.ravel()).astype(float) for values in (born, onset)
+        np.repeat(values.ravel(), counts.ravel()).astype(float) for values in (cohorts, ages)
     )
     if p.spread:
         born += (rng.integers(12, size=len(born)) + 0.5) / 12

@@ -136,7 +136,7 @@ class Breast(Parameters):
         attended: NDArray[np.bool_],
         positive: NDArray[np.bool_],
     ) -> pd.DataFrame:
-        screened = positive.any(axis=1)
+        screened = np.asarray(positive.any(axis=1))
         age = np.where(screened, ages[positive.argmax(axis=1)], women.symptoms)
         year = women.born + age
         rows = np.flatnonzero(

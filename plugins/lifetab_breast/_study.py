@@ -22,6 +22,7 @@ class _Analysis:
     time: float
     horizon: float
     proportion: str
+    whole_ages: bool
     expected_from: float | None
 
     def __call__(self, cohort: pd.DataFrame, population: pd.DataFrame) -> dict[str, Any]:
@@ -29,9 +30,11 @@ class _Analysis:
         row: dict[str, Any] = {"diagnosed": len(cohort), "screened": len(screened) / len(cohort)}
         row["lead_time"] = screened["true_lead_time"].mean() if len(screened) else None
         cohort = cohort[["age", "sex", "year", "years", "status"]]
-        people = (
-            None if self.expected_from is None else cohort.assign(year=self.expected_from + 1e-9)
-        )
+        people = cohort
+        if self.whole_ages:
+            people = people.assign(age=people["age"] // 1, year=people["year"] // 1 + 1e-9)
+        if self.expected_from is not None:
+            people = people.assign(year=self.expected_from + 1e-9)
         try:
             model = lt.flexible_model(
                 cohort, population=population, formula="age", df=3, time_varying={"age": 3}
@@ -42,8 +45,12 @@ class _Analysis:
         loss = model.loss(
             people, standardise="icss", horizon=self.horizon, proportion=self.proportion
         ).to_frame()
-        figures = loss[["loss", "proportion_lost", "referent_expectancy"]].iloc[0].to_dict()
-        return row | {"relative_survival": survival["estimate"].iloc[0]} | figures
+        figures = loss[["loss", "proportion_lost", "referent_expectancy"]].iloc[0]
+        return (
+            row
+            | {"relative_survival": survival["estimate"].iloc[0]}
+            | dict(zip(figures.index, figures, strict=True))
+        )
 
 
 def _replicate(
@@ -68,6 +75,7 @@ def bias_study(
     time: float = 10,
     horizon: float = 90,
     proportion: str = "ratio-of-means",
+    whole_ages: bool = True,
     expected_from: float | None = None,
     folder: str | os.PathLike[str] | None = None,
     n_jobs: int = 1,
@@ -84,6 +92,10 @@ def bias_study(
         Years after diagnosis for relative survival, and up to which life expectancy counts.
     proportion
         "ratio-of-means" or "mean-of-ratios", as in `FlexibleModel.loss`.
+    whole_ages
+        Cut ages and years down to whole numbers for life expectancy, as the authors' script does.
+        That makes symptomatic women, but not screen-detected ones, half a year younger, and so
+        enlarges the bias in loss. False uses exact ages.
     expected_from
         Start everyone's expected life in this year, not in her year of diagnosis. That is wrong,
         and is offered only because 1965 comes close to the paper's figures.
@@ -114,7 +126,7 @@ def bias_study(
             "carried outward past 1940 and 2014."
         )
     rates = lt.datasets.default_population() if population is None else lt.read(population)
-    analysis = _Analysis(float(time), float(horizon), proportion, expected_from)
+    analysis = _Analysis(float(time), float(horizon), proportion, whole_ages, expected_from)
     settings = {"seed": seed, **asdict(analysis), **asdict(simulator)}
     done: dict[int, list[dict[str, Any]]] = {}
     if store:
@@ -142,6 +154,9 @@ def bias_study(
         )
     for remark in remarks:
         warnings.warn(remark, lt.LifetabWarning, stacklevel=2)
+    notes = [f"{kept} replicates were taken from {folder}."] * bool(kept)
+    if whole_ages:
+        notes.append("As in the paper, life expectancy starts from ages cut to whole years.")
     name = "a data frame" if isinstance(population, pd.DataFrame) else population
     return BiasStudy(
         replicates=frame.astype({"lead_time": float}),
@@ -152,6 +167,6 @@ def bias_study(
             **asdict(analysis),
             "simulator": simulator,
         },
-        notes=(f"{kept} replicates were taken from {folder}.",) if kept else (),
+        notes=tuple(notes),
         warnings=tuple(remarks),
     )

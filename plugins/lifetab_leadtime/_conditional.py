@@ -92,7 +92,8 @@ class Conditional:
             and np.all(before > 0)
         ):
             raise lt.InputError(
-                f"diameter must be {self.onset_diameter:g} to {_LARGEST} mm, density a fraction (0.15 "
+                f"diameter must be {self.onset_diameter:g} to {_LARGEST} mm, "
+                "density a fraction (0.15 "
                 "for 15%), and years_before above zero."
             )
         eta, volume = np.exp(self.log_eta), np.pi / 6 * size**3
@@ -164,8 +165,10 @@ class Conditional:
         stays = lead < cohort.years[patient]
         if not stays.all():
             warnings.warn(
-                f"{np.sum(~stays):,} of {screened.sum() * self.draws:,} copies left the cohort, since "
-                f"their lead time exceeds their follow-up: {np.sum(~stays) / self.draws:,.1f} patients.",
+                f"{np.sum(~stays):,} of {screened.sum() * self.draws:,} copies "
+                "left the cohort, since "
+                "their lead time exceeds their follow-up: "
+                f"{np.sum(~stays) / self.draws:,.1f} patients.",
                 lt.LifetabWarning,
                 stacklevel=2,
             )
@@ -208,7 +211,8 @@ def _years_before(cohort: lt.ScreenedCohort, wanted: NDArray[np.bool_]) -> Array
         return before
     if not cohort.has("negative_screens"):
         raise lt.InputError(
-            "The conditional correction needs earlier screens: 'screen_ages', or 'negative_screens' "
+            "The conditional correction needs earlier screens: 'screen_ages', "
+            "or 'negative_screens' "
             "(0 for none) with 'screen_interval'. Add them, or use correction='duffy'."
         )
     count = np.nan_to_num(cohort.numbers("negative_screens", wanted))

@@ -160,7 +160,7 @@ def survival_curves(
 
     def add(source: str, names: str, of: lt.ScreenedCohort, years: Array, died: Any) -> None:
         """Three names: for the screen-detected, the symptomatic and all; a space skips one."""
-        for name, rows in zip(names, (of.screened, ~of.screened, True), strict=True):
+        for name, rows in zip(names, (of.screened, ~of.screened, years > 0), strict=True):
             rows = rows & (years > 0)
             if name != " ":
                 curves[name, source] = kaplan_meier(years[rows], died[rows], of.weight[rows], times)

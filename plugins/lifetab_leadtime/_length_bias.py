@@ -87,9 +87,11 @@ def case_fatality(cohort: Any, *, years: float = 10, **options: Any) -> tuple[fl
     """
     patients = lt.ScreenedCohort.read(cohort, **options)
     require_one_scenario(patients)
-    outcome, fatality = (patients.years, patients.died_of_cancer, patients.weight), []
+    died, fatality = patients.died_of_cancer, []
     for rows in (~patients.screened, patients.screened):
-        (survival,) = kaplan_meier(*(values[rows] for values in outcome), np.array([years]))
+        (survival,) = kaplan_meier(
+            patients.years[rows], died[rows], patients.weight[rows], np.array([years])
+        )
         if np.isnan(survival):
             raise lt.InputError(f"One group is not followed for {years:g} years. Lower years.")
         fatality.append(float(1 - survival))

@@ -63,7 +63,8 @@ class Yang:
         if fewer.any() and not self.prevented:
             warnings.warn(
                 "The screening arm has fewer cases, so nobody is overdiagnosed and the missing "
-                "cases are taken to surface later. If screening prevented them, set prevented=True.",
+                "cases are taken to surface later. If screening prevented them, "
+                "set prevented=True.",
                 lt.LifetabWarning,
                 stacklevel=2,
             )

@@ -39,7 +39,10 @@ class Sweep(lt.Result):
         )
 
     def methods(self) -> str:
-        return f"{self._methods} It is repeated at each prevalence, with the rule {self.settings['shares']!r} for shares."
+        return (
+            f"{self._methods} It is repeated at each prevalence, "
+            f"with the rule {self.settings['shares']!r} for shares."
+        )
 
     def references(self) -> list[str]:
         return [Overdiagnosis.reference]
@@ -120,7 +123,7 @@ def sweep(
     return Sweep(
         _frame=pd.DataFrame(rows),
         _axes=axes,
-        _parts=tuple(parts),
+        _parts=tuple(map(str, parts)),
         _methods=result.methods(),
         settings={**result.settings, **files, "adjust": None, "shares": shares},
         notes=tuple(note for note in result.notes if "residual" not in note),
