@@ -27,8 +27,9 @@ from lifetab.plugins._protocols import Adjustment, Correction, Extrapolator, Sim
 from lifetab.plugins._screened import ScreenedCohort
 from lifetab.results.backtest import Backtest
 from lifetab.results.base import Result
-from lifetab.results.decomposition import Decomposition, RateDecomposition
+from lifetab.results.decomposition import Decomposition
 from lifetab.results.fatality import FatalityRates
+from lifetab.results.kitagawa import RateDecomposition
 from lifetab.results.life_table import LifeTable
 from lifetab.results.loss import Loss
 from lifetab.results.match import Match

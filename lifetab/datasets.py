@@ -4,7 +4,6 @@ import pandas as pd
 
 from lifetab._notes import suggestion
 from lifetab.errors import InputError
-from lifetab.io.delimited import read_delimited
 from lifetab_data import DATASETS
 
 __all__ = ["catalogue", "default_population", "load"]
@@ -19,7 +18,7 @@ def load(name: str) -> pd.DataFrame:
     """A bundled data set, as a new tidy frame."""
     if name not in DATASETS:
         raise InputError(f"No data set is named {name!r}. {suggestion(name, DATASETS)}")
-    return read_delimited(DATASETS[name].path).reset_index(drop=True)
+    return pd.read_csv(DATASETS[name].path)
 
 
 def default_population() -> pd.DataFrame:

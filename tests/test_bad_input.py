@@ -39,7 +39,7 @@ AGES = [60, 65, 70]
         ),
         (rates(AGES, rate=[0.1, None, 0.1]), {}, "no rate for 1 cell.*65-69.*missing='zero'"),
         (rates([0, 0], cause=["a", "b"], deaths=1, exposure=[5, 6]), {}, "rows 0 and 1.*same age"),
-        (rates([0, 0], cause=["a", "All causes"], rate=0.1), {}, "row 1.*is a total"),
+        (rates([0, 0], cause=["a", "All causes"], rate=[0.1, 0.3]), {}, "row 1.*is a total"),
         (rates(AGES, rate=[12, 20, 90]), {}, "per=1000"),
         (rates(AGES, rate=[1200, 2000, 9000]), {}, "per=100000"),
         (rates(AGES, qx=[0.1, 1.2, 1]), {}, "row 1.*above 1"),

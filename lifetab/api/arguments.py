@@ -33,6 +33,14 @@ def check_positive(*, zero: bool = False, **values: Any) -> None:
             raise InputError(f"{name}={value!r} must be a number {least}.")
 
 
+def require_positive(**values: Any) -> None:
+    """As `check_positive`, where None will not do."""
+    for name, value in values.items():
+        if value is None:
+            raise InputError(f"{name} must be a number above zero.")
+    check_positive(**values)
+
+
 def check_count(name: str, value: Any, least: int) -> None:
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise InputError(f"{name}={value!r} must be a whole number, {least} or more.")
@@ -68,5 +76,5 @@ def record(notes: Notes, tables: Mapping[str, Table | None], **settings: Any) ->
         "settings": {role: table.name for role, table in used.items()} | settings,
         "notes": tuple(notes.notes),
         "warnings": tuple(notes.warnings),
-        "_inputs": tuple(table.path for table in used.values() if table.path),
+        "_inputs": tuple(path for table in used.values() for path in table.paths),
     }

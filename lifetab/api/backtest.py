@@ -7,7 +7,7 @@ import numpy as np
 
 from lifetab._arrays import FloatArray
 from lifetab._notes import Notes, listing
-from lifetab.api.arguments import Columns, Keys, Where, check_positive, record
+from lifetab.api.arguments import Columns, Keys, Where, record, require_positive
 from lifetab.api.patients import AgeOffset, DeathValues, Patients, open_patients
 from lifetab.api.running import Progress, run_tasks
 from lifetab.api.strata_runs import fitter, read_method, read_span, refusing, settle
@@ -49,7 +49,7 @@ def backtest(
     if horizon is None:
         raise InputError("A backtest needs a horizon within follow-up, such as horizon=16.")
     span = read_span(horizon)
-    table = open_table(cohort, "the cohort", columns=columns, where=where, shared=True)
+    table = open_table(cohort, "the cohort", notes, columns=columns, where=where, shared=True)
     patients = open_patients(
         table, population, notes, by=by, age_offset=age_offset, death_values=death_values
     )
@@ -95,7 +95,7 @@ def _years_to_cut(cut: float | str, horizon: float, patients: Patients, notes: N
         cuts = read_date(cut, "cut").since(patients.cohort.require_dates())
         notes.add(f"{np.sum(cuts > 0):,} of {len(cuts):,} rows were diagnosed before the cut.")
     else:
-        check_positive(cut="" if cut is None else cut)
+        require_positive(cut=cut)
         cuts = np.full(len(patients.stratum), float(cut))
     if cuts.max() >= horizon:
         raise InputError(

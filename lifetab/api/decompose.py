@@ -45,6 +45,7 @@ def decompose(
     compare: str,
     start: Any,
     end: Any,
+    steps: Any = False,
     by: Keys = None,
     group: str | None = None,
     cases: TableLike | None = None,
@@ -72,6 +73,9 @@ def decompose(
         Rates, as for `life_table`; the arguments not listed here also mean what they do there.
     compare, start, end
         The column that tells the two sides apart, and its value on each.
+    steps
+        Decompose a series, one step at a time: the values between `start` and `end`, or True for
+        all of them. Each step's `start` and `end` join the keys.
     by
         Key columns; each combination gets a decomposition.
     group, cases
@@ -93,17 +97,24 @@ def decompose(
     if (group is None) != (cases is None):
         raise InputError("group and cases go together: cases gives each group's share. Give both.")
     notes, adjustment = Notes(), None if adjust is None else resolve(adjust, "adjustment")
-    table = open_table(data, "the data", columns=columns, where=where, shared=cases is not None)
-    comparison = read_comparison(table, compare, start, end, table.keys(by), group)
+    table = open_table(
+        data, "the data", notes, columns=columns, where=where, shared=cases is not None
+    )
+    comparison = read_comparison(table, compare, start, end, table.keys(by), group, steps)
     if comparison.group in ("component", "age", "cause"):
         raise InputError(f"group={group!r} has the name of a result column. Rename it in the data.")
     mortality = read_mortality(comparison.table, comparison.keys, options, notes)
     mortality.cells(notes)
     case_table, bands, counts = None, None, np.ones((*comparison.cells.shape, 1))
     if cases is not None:
-        case_table = table.beside(cases, "the cases", where)
+        case_table = table.beside(cases, "the cases", notes, where)
         counts, bands = read_cases(case_table, comparison, notes)
-    rule = mortality.rule
+        shared = not case_table.find("cases") or np.any(counts.sum(axis=(2, 3)) < 1.5)
+        if confidence is not None and shared:
+            raise InputError(
+                "Intervals need counts of cases, not shares. Give counts, or drop confidence."
+            )
+    rule, cells = mortality.rule, comparison.cells
 
     causes, grid = mortality.rates.causes or ("all",), mortality.rates.grid
     given = GroupedRates(
@@ -122,13 +133,13 @@ def decompose(
         if adjustment is not None:
             adjusted = _calls.adjust(adjustment, replace(given, rates=mx, cases=counts), heard)
             mx, counts = adjusted.rates, adjusted.cases
-        first, last = (rule.take(side[strata]) for side in comparison.cells)
+        first, last = (rule.take(side[strata]) for side in cells)
         return nested(method, mx, counts / counts.sum(axis=(-2, -1), keepdims=True), (first, last))
 
-    parts = split(np.arange(len(comparison.strata)), given.rates, counts, notes)
+    parts = split(np.arange(len(comparison.pairs)), given.rates, counts, notes)
     for stratum in np.flatnonzero(~np.isfinite(parts.mortality).all(axis=(1, 2, 3)))[:1]:
         raise InputError(
-            f"At age {mortality.rates.grid.labels[-1]}{comparison.strata.clause(stratum)}, one "
+            f"At age {mortality.rates.grid.labels[-1]}{comparison.pairs.clause(stratum)}, one "
             f"cause has every death on one side and none on the other, so {method} has no finite "
             "answer. Use open_years=10, or method='horiuchi'."
         )
@@ -148,7 +159,7 @@ def decompose(
         seed = pick_seed(seed)
         drawn = _redraw(split, mortality, comparison, counts, draws, seed, notes, progress)
     return Decomposition(
-        _strata=comparison.strata,
+        _strata=comparison.pairs,
         _grid=mortality.rates.grid,
         _bands=bands,
         _causes=causes,
@@ -188,11 +199,7 @@ def _redraw(
             f"{_MAX_DRAWN_CELLS:,}. Lower draws, merge ages or causes with regroup, or run "
             "fewer strata at a time."
         )
-    if comparison.group and np.any(counts.sum(axis=(2, 3)) < 1.5):
-        raise InputError(
-            "Intervals need counts of cases, not shares. Give counts, or drop confidence."
-        )
-    count, blocks = len(comparison.strata), list(chunks(draws, _DRAWS_AT_ONCE))
+    count, blocks = len(comparison.pairs), list(chunks(draws, _DRAWS_AT_ONCE))
     places = [(block, stratum) for stratum in range(count) for block in blocks]
     tasks = [
         partial(
@@ -216,7 +223,7 @@ def _redraw(
             getattr(drawn, name)[place] = values
     dropped = np.isnan(drawn.e_start).mean(axis=0)
     if dropped.any():
-        shares = (f"{dropped[i]:.1%}{comparison.strata.clause(i)}" for i in np.flatnonzero(dropped))
+        shares = (f"{dropped[i]:.1%}{comparison.pairs.clause(i)}" for i in np.flatnonzero(dropped))
         notes.warn(
             "Draws with no finite answer, for want of deaths in the open age group, were dropped: "
             f"{listing(shares, sep='; ')}. Merge the oldest ages for sounder intervals."

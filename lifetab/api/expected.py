@@ -49,8 +49,8 @@ def expected_survival(
         by..., time, expected. What was assumed is in `attrs["notes"]`.
     """
     notes, times = Notes(), read_times(times)
-    table = open_table(cohort, "the cohort", columns=columns, where=where, shared=True)
-    rates = table.beside(population, "the population")
+    table = open_table(cohort, "the cohort", notes, columns=columns, where=where, shared=True)
+    rates = table.beside(population, "the population", notes)
     placed = place(table, read_ages(table), read_diagnosis(table, notes), rates, age_offset, notes)
     weight, longest = read_weights(table), times.max()
     strata, stratum = stratify(table, table.keys(by))

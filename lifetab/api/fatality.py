@@ -7,11 +7,11 @@ import pandas as pd
 
 from lifetab._arrays import IntArray, ratio, sum_by
 from lifetab._notes import Notes, listing, plural
-from lifetab.api.arguments import Columns, Keys, Where, check_positive, record
+from lifetab.api.arguments import Columns, Keys, Where, check_positive, record, require_positive
 from lifetab.api.patients import DeathValues
 from lifetab.api.regroup import Bands, first_years
 from lifetab.errors import InputError
-from lifetab.inputs.ages import OLDEST, AgeGrid, parse_age
+from lifetab.inputs.ages import OLDEST, AgeGrid, long_steps, parse_age
 from lifetab.inputs.cohort import Cohort, read_cohort
 from lifetab.inputs.strata import Strata, encode, stratify
 from lifetab.inputs.table import TableLike, open_table
@@ -45,9 +45,10 @@ def fatality_rates(
     years
         Pool years of diagnosis: a width, or the periods' first years.
     """
-    check_positive(window="" if window is None else window, open_age=open_age)
+    require_positive(window=window)
+    check_positive(open_age=open_age)
     notes = Notes()
-    table = open_table(cohort, "the cohort", columns=columns, where=where)
+    table = open_table(cohort, "the cohort", notes, columns=columns, where=where)
     keys = [key for key in table.keys(by) if key != table.find("year")]
     if table.require("age") in keys:
         raise InputError(
@@ -88,7 +89,9 @@ def fatality_rates(
     cells = pd.DataFrame({"year": periods})
     if keys:
         cells = cells.merge(groups.keys, how="cross")
-    cells = cells.merge(pd.DataFrame({"age": grid.ages}), how="cross")
+    cells = cells.merge(
+        pd.DataFrame({"age": grid.labels if long_steps(grid) else grid.ages}), how="cross"
+    )
     rates = {"cause": np.tile(np.array(causes, dtype=object), size), "deaths": deaths}
     rates |= {"exposure": exposure, "rate": ratio(deaths, exposure, np.nan)}
     return FatalityRates(

@@ -259,7 +259,9 @@ class FlexibleModel(Result):
         """
         patients, z = self._patients, self._design.z
         if data is not None:
-            table = open_table(data, "the data", columns=patients.cohort.table.mapping, shared=True)
+            table = open_table(
+                data, "the data", notes, columns=patients.cohort.table.mapping, shared=True
+            )
             dates = read_diagnosis(table, notes)
             if "year" in self._design.data and not table.find("year") and dates:
                 table = replace(table, frame=table.frame.assign(year=dates.years))

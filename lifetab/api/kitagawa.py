@@ -12,7 +12,7 @@ from lifetab.inputs.comparison import read_comparison
 from lifetab.inputs.strata import require_one_row, stratify
 from lifetab.inputs.table import TableLike, open_table
 from lifetab.inputs.values import numbers
-from lifetab.results.decomposition import RateDecomposition
+from lifetab.results.kitagawa import RateDecomposition
 
 
 def kitagawa(
@@ -39,7 +39,7 @@ def kitagawa(
         The column whose shares change, such as age or stage.
     """
     notes = Notes()
-    source = open_table(data, "the data", columns=columns, where=where)
+    source = open_table(data, "the data", notes, columns=columns, where=where)
     comparison = read_comparison(source, compare, start, end, source.keys(by), group)
     table = comparison.table
     codes = stratify(table, comparison.keys)[1]

@@ -9,7 +9,15 @@ import pandas as pd
 
 from lifetab._arrays import ratio
 from lifetab._notes import Notes
-from lifetab.api.arguments import Columns, Keys, Where, check_confidence, check_positive, record
+from lifetab.api.arguments import (
+    Columns,
+    Keys,
+    Where,
+    check_confidence,
+    check_positive,
+    record,
+    require_positive,
+)
 from lifetab.api.mortality import (
     Mortality,
     OpenRate,
@@ -82,9 +90,9 @@ def life_table(
         `{"age": "agegrp"}` names a role's column; `{"sex": "female"}` picks rows.
     """
     options = TableOptions(age, until, ax_rule, open_years, open_rate, missing, per)
-    check_positive(radix=radix)
+    require_positive(radix=radix)
     notes = Notes()
-    table = open_table(data, "the data", columns=columns, where=where)
+    table = open_table(data, "the data", notes, columns=columns, where=where)
     keys = table.keys(by)
     if birth_year is not None:
         births = sorted(set(_listed(birth_year)))

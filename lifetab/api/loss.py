@@ -125,7 +125,7 @@ def loss_of_life_expectancy(
         check_draws("bootstrap", draws, confidence, notes)
         seed = pick_seed(seed)
     table, matched = (
-        open_table(cohort, "the cohort", columns=columns, where=where, shared=True),
+        open_table(cohort, "the cohort", notes, columns=columns, where=where, shared=True),
         None,
     )
     if referents is not None:
@@ -137,7 +137,7 @@ def loss_of_life_expectancy(
         source = referents.referents if isinstance(referents, Match) else referents
         table, matched = (
             only_patients(table, notes),
-            table.beside(source, "the referents", last=False),
+            table.beside(source, "the referents", notes, last=False),
         )
     elif holds_whole_sets(table):
         notes.warn(

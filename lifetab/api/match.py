@@ -20,11 +20,11 @@ from lifetab.api.balance import balance_rows
 from lifetab.api.patients import DeathValues
 from lifetab.errors import InputError
 from lifetab.inputs.cohort import Cohort, read_cohort
-from lifetab.inputs.columns import plain
 from lifetab.inputs.pool import SPENT_ROLES, Candidates, read_pool, shared_codes
 from lifetab.inputs.referents import positions
 from lifetab.inputs.strata import encode
 from lifetab.inputs.table import Table, TableLike, open_table
+from lifetab.io.names import plain
 from lifetab.results.match import Match
 from lifetab.survival.matching import Pool, draw_referents
 
@@ -65,8 +65,8 @@ def match(
     check_count("ratio", ratio, 1)
     check_positive(caliper=caliper, zero=True)
     notes, seed = Notes(), pick_seed(seed)
-    table = open_table(cohort, "the cohort", columns=columns, where=where, shared=True)
-    people = table.beside(pool, "the pool")
+    table = open_table(cohort, "the cohort", notes, columns=columns, where=where, shared=True)
+    people = table.beside(pool, "the pool", notes)
     on = [] if on is None else [on] if isinstance(on, str) else list(on)
     ids = table.frame[table.require("id")]
     patients = read_cohort(table, notes, death_values)

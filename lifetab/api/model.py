@@ -62,7 +62,7 @@ def flexible_model(
     if not (reference is None or isinstance(reference, Mapping)):
         raise InputError("reference must be a mapping, such as reference={'stage': 'localised'}.")
     notes = Notes()
-    table = open_table(cohort, "the cohort", columns=columns, where=where, shared=True)
+    table = open_table(cohort, "the cohort", notes, columns=columns, where=where, shared=True)
     patients = open_patients(
         table,
         population,

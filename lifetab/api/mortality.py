@@ -150,6 +150,12 @@ def read_mortality(
         own_ax = None
     elif own_ax is not None and np.isnan(own_ax[:, np.isfinite(grid.n)]).any():
         notes.add("Where the ax column is blank, the 'auto' rule gives a(x).")
+    wide = np.isfinite(grid.n) & (grid.n >= 4)
+    if own_ax is not None and wide.sum() >= 3 and np.all(own_ax[:, wide] <= 1):
+        raise InputError(
+            f"The ax column of {table.name} is at most 1 in every wide age group, so it seems to "
+            "hold fractions of the interval. Multiply it by each group's width."
+        )
     from_birth = options.ax_rule == "auto" and grid.start[0] == 0
     ruled = from_birth and (own_ax is None or np.isnan(own_ax[:, :2]).any())
     if ruled and grid.n[0] > 1 and len(grid) > 1:

@@ -30,7 +30,13 @@ def model_old_ages(
         )
     fitted = closed[grid.start[closed] >= min(_FIT_FROM, grid.start[closed[-_FEWEST_GROUPS]])]
     weight = np.ones(len(grid)) if rates.exposure is None else np.nan_to_num(rates.exposure)
-    weight = (weight * ~np.isnan(rates.values).all(axis=1))[:, fitted]
+    blank = np.isnan(rates.values)
+    known = blank.sum(axis=1) < (blank.shape[1] if mortality.options.missing == "zero" else 1)
+    if not known[:, fitted].all():
+        notes.add(
+            f"The Kannisto fit leaves out {np.sum(~known[:, fitted]):,} ages that lack a rate."
+        )
+    weight = (weight * known)[:, fitted]
     total = mortality.mx.sum(axis=1)
     line = fit_kannisto(total[:, fitted], weight, (grid.start + grid.n / 2)[fitted])
     failed = np.flatnonzero(~(line[:, 1] > 0))
@@ -50,7 +56,7 @@ def model_old_ages(
     ages = np.arange(age, max(age, _OPEN_AGE) + 0.5)
     # Causes keep their shares of the group that each new age comes from, if it had deaths.
     pooled = np.sum(mortality.mx[..., fitted] * weight[:, None], axis=-1, keepdims=True)
-    old = mortality.mx[..., np.searchsorted(grid.start, ages, side="right") - 1]
+    old = (mortality.mx * known[:, None])[..., np.searchsorted(grid.start, ages, side="right") - 1]
     old = np.where(old.any(axis=1, keepdims=True), old, pooled)
     modelled = (
         ratio(old, old.sum(axis=1, keepdims=True)) * kannisto_rates(line, ages + 0.5)[:, None]

@@ -163,7 +163,7 @@ def open_patients(
     death_values: DeathValues,
     hazard_ratio: str | None = None,
 ) -> Patients:
-    rates = table.beside(population, "the population")
+    rates = table.beside(population, "the population", notes)
     rows = read_cohort(table, notes, death_values, table.keys(by))
     placed = place(table, rows.age, rows.diagnosed, rates, age_offset, notes, hazard_ratio)
     return Patients(rows, rates, placed, *stratify(table, table.keys(by)))

@@ -2,10 +2,71 @@
 
 import pandas as pd
 
+from lifetab._notes import Notes
 from lifetab.api.arguments import Columns, Where
-from lifetab.inputs.table import TableLike, open_table
+from lifetab.inputs.dates import DATE_ROLES, read_dates
+from lifetab.inputs.sources import Source, TableLike
+from lifetab.inputs.table import open_table
+from lifetab.io.options import ReadOptions
 
 
-def read(data: TableLike, *, columns: Columns = None, where: Where = None) -> pd.DataFrame:
-    """A tidy frame."""
-    return open_table(data, "the data", columns=columns, where=where).frame.reset_index(drop=True)
+def read(
+    data: TableLike,
+    *,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+    date_origin: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    suppressed: float | None = None,
+    per: float | None = None,
+    columns: Columns = None,
+    where: Where = None,
+) -> pd.DataFrame:
+    """A file as a tidy frame. Every verb reads its files this way; call it to settle a doubt.
+
+    Several files are stacked if their columns agree, and joined if only their keys do, as with
+    deaths and exposures. What was assumed is in `attrs`, and passes on to results.
+
+    Parameters
+    ----------
+    decimal
+        "." or ",", where a file has only figures such as 1.234.
+    day_first
+        Whether 03/04/2001 is in April, where no date in the file shows it.
+    date_origin
+        "excel", "stata", "sas" or "r", for dates given as counts of days.
+    encoding
+        For text that is neither Unicode nor Windows-1252.
+    sheet
+        Of a workbook with several tables.
+    suppressed
+        The count to put for each suppressed one, which otherwise stays unknown.
+    per
+        The unit of a rate or qx column, such as 1000.
+    columns, where
+        Rename columns to their roles, as in `{"age": "agegrp"}`, and pick rows.
+    """
+    options = ReadOptions(decimal, day_first, date_origin, encoding, sheet, suppressed, per)
+    notes = Notes()
+    table = open_table(
+        data if isinstance(data, Source) else Source(data, options),
+        "the data",
+        notes,
+        columns=columns,
+        where=where,
+    )
+    # A column that has a role's name, but not the role, gives way.
+    names = {role: f"{role}_unused" for role in table.columns}
+    frame = table.frame.rename(columns=names | {name: role for role, name in table.columns.items()})
+    if day_first is not None or date_origin is not None:
+        for role in DATE_ROLES:
+            if (column := table.find(role)) and (
+                days := read_dates(table, column, notes).days
+            ) is not None:
+                frame[role if role in table.columns else column] = days.astype(
+                    "datetime64[D]"
+                ).astype(str)
+    frame = frame.reset_index(drop=True)
+    frame.attrs = {"notes": tuple(notes.notes), "warnings": tuple(notes.warnings)}
+    return frame

@@ -11,7 +11,7 @@ from lifetab._arrays import FloatArray, IntArray
 from lifetab._notes import Notes, listing, plural
 from lifetab.api.arguments import Columns, Keys, Where, check_choice, check_positive
 from lifetab.errors import InputError
-from lifetab.inputs.ages import AgeGrid, read_spans
+from lifetab.inputs.ages import AgeGrid, long_steps, read_spans
 from lifetab.inputs.groupings import Grouping, merge_labels
 from lifetab.inputs.rates import Rates, read_rates
 from lifetab.inputs.strata import Strata, is_measure, stratify
@@ -56,13 +56,13 @@ def regroup(
     -------
     DataFrame
         keys..., age, [cause], and deaths and exposure (or rate, where only causes are merged).
-        `age` holds labels if it came as labels, and otherwise each group's start.
+        `age` holds each group's start, or labels if it came as labels or the groups are uneven.
     """
     check_choice("missing", missing, ("error", "zero"))
     check_positive(per=per)
     check_positive(open_age=open_age, zero=True)
     notes = Notes()
-    table = open_table(data, "the data", columns=columns, where=where)
+    table = open_table(data, "the data", notes, columns=columns, where=where)
     spent = {table.find(role) for role in ("age", "cause")}
     others = [
         name for name in table.frame.columns if name not in spent and not is_measure(table, name)
@@ -83,7 +83,9 @@ def regroup(
             )
         firsts = _first_ages(rates.grid, ages, open_age)
         pieces.append(_merge(rates, firsts, causes, years, missing, labelled, notes))
-    return pd.concat(pieces, ignore_index=True)
+    frame = pd.concat(pieces, ignore_index=True)
+    frame.attrs = {"notes": tuple(notes.notes), "warnings": tuple(notes.warnings)}
+    return frame
 
 
 def _by_grid(table: Table, keys: list[str]) -> list[Table]:
@@ -128,9 +130,12 @@ def _merge(
     blank = np.isnan(amounts)
     if rates.exposure is not None:
         blank &= rates.exposure[:, None] != 0  # nobody there, so no deaths
-        if np.isnan(rates.exposure).any():
-            places = rates.places(np.isnan(rates.exposure))
-            raise InputError(f"{rates.table.name} has no exposure at {places}. Add it.")
+        unknown = np.isnan(rates.exposure)
+        if unknown.any():
+            text = f"{rates.table.name} has no exposure at {rates.places(unknown)}."
+            if missing != "zero" or np.nan_to_num(amounts).sum(axis=1)[unknown].any():
+                raise InputError(f"{text} Add it; missing='zero' serves only where nobody died.")
+            notes.warn(f"{text} As asked, zero stands in.")
     if blank.any():
         text = f"{plural(blank.sum(), 'cell')}: {rates.places(blank)}."
         if missing != "zero":
@@ -151,14 +156,23 @@ def _merge(
 
     grid = AgeGrid(rates.grid.start[firsts], rates.grid.end)
     _, age, cause = np.indices((len(strata), len(grid), len(names))).reshape(3, -1)
-    out: dict[str, Any] = {"age": (np.array(grid.firm_labels) if labelled else grid.ages)[age]}
+    out: dict[str, Any] = {
+        "age": (
+            np.array(grid.firm_labels)
+            if labelled or long_steps(grid) or not grid.is_open
+            else grid.ages
+        )[age]
+    }
     if rates.causes:
         out["cause"] = np.array(names, dtype=object)[cause]
     merged = np.swapaxes(add(add_causes @ np.nan_to_num(amounts)), 1, 2).ravel()
     if rates.exposure is None:
         out["rate"] = merged
     else:
-        out |= {"deaths": merged, "exposure": np.repeat(add(rates.exposure), len(names))}
+        out |= {
+            "deaths": merged,
+            "exposure": np.repeat(add(np.nan_to_num(rates.exposure)), len(names)),
+        }
     return strata.frame(out, len(grid) * len(names))
 
 

@@ -11,9 +11,9 @@ from lifetab.api.arguments import (
     Where,
     check_confidence,
     check_draws,
-    check_positive,
     pick_seed,
     record,
+    require_positive,
 )
 from lifetab.errors import InputError
 from lifetab.inputs.shift import Shift, read_shift
@@ -63,12 +63,12 @@ def life_years_saved(
         Picks rows of both tables.
     """
     notes, component, seed = Notes(), resolve(weighting, "weighting"), pick_seed(seed)
-    check_positive(per="" if per is None else per)
+    require_positive(per=per)
     check_confidence(confidence)
     check_draws("draws", draws, confidence, notes)
     source = loss.to_frame() if isinstance(loss, Loss) else loss
-    losses = open_table(source, "the losses", columns=columns, shared=True)
-    table = losses.beside(shift, "the shift", where)
+    losses = open_table(source, "the losses", notes, columns=columns, shared=True)
+    table = losses.beside(shift, "the shift", notes, where)
     losses = losses.select(
         {k: v for k, v in (where or {}).items() if losses.find(k) or not table.find(k)}
     )

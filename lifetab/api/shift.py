@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lifetab._arrays import sum_by
+from lifetab._notes import Notes
 from lifetab.api.arguments import Columns, Keys, Where, check_positive, is_number
 from lifetab.errors import InputError
 from lifetab.inputs.cohort import read_weights
@@ -43,7 +44,7 @@ def stage_shift(
         arm, by..., cases, participants.
     """
     check_positive(participants=participants)
-    table = open_table(cohort, "the cohort", columns=columns, where=where)
+    table = open_table(cohort, "the cohort", Notes(), columns=columns, where=where)
     strata, stratum = stratify(table, table.keys(by))
     if not strata.names:
         raise InputError("A shift needs strata to move between. Give by, such as by='stage'.")

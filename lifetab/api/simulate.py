@@ -55,7 +55,7 @@ def simulate(
         )
         rates = default_population()
     else:
-        rates = open_table(population, "the population").frame
+        rates = open_table(population, "the population", notes).frame
     with overheard(notes):
         cohort = _calls.simulate(component, rates, rng)
     return _noted(cohort, notes, seed)
@@ -121,8 +121,8 @@ def sample_deaths(
         A column that multiplies each person's rates.
     """
     notes, years = Notes(), read_span(horizon).horizon
-    table = open_table(cohort, "the cohort", columns=columns, shared=True)
-    rates = table.beside(population, "the population")
+    table = open_table(cohort, "the cohort", notes, columns=columns, shared=True)
+    rates = table.beside(population, "the population", notes)
     diagnosed = read_diagnosis(table, notes)
     placed = place(table, read_ages(table), diagnosed, rates, age_offset, notes, hazard_ratio)
     hazard = _generator(seed)[0].exponential(size=len(table))

@@ -13,8 +13,9 @@ import click
 import pandas as pd
 
 from lifetab.errors import LifetabError, LifetabWarning
+from lifetab.io.options import ReadOptions
 from lifetab.io.writing import as_csv, as_json
-from lifetab.report.output import TABLES, save
+from lifetab.report.output import save
 from lifetab.results.base import Result
 from lifetab.results.display import readable
 
@@ -48,11 +49,13 @@ def _as_flags(message: str, command: click.Command) -> str:
     flags = {p.name: p.opts[-1] for p in command.params if isinstance(p, click.Option)}
     spelt = []
     for name, value in re.findall(
-        r"\b(\w+)=(\{[^}]*\}|\[[^]]*\]|'[^']*'|\d+(?:\.\d+)?|True)", message
+        r"\b(\w+)=(\{[^}]*\}|\[[^]]*\]|'[^']*'|\d+(?:\.\d+)?|True|False)", message
     ):
         if name in flags:
             value = re.sub(r"[][{}']", "", value).replace(": ", "=").replace(", ", ",")
             spelt.append(f"{flags[name]} {value!r}" if " " in value else f"{flags[name]} {value}")
+        elif name in vars(ReadOptions()) and "read" in flags:
+            spelt.append(f"--read {name}={value.strip(chr(39))}")
     spelt = [flag.removesuffix(" True") for flag in dict.fromkeys(spelt)]
     return f" (As options: {'; '.join(spelt)})" if spelt else ""
 
@@ -98,10 +101,10 @@ def emit(
     `frame` stands in for a result's own table.
     """
     result = content if isinstance(content, Result) else None
+    for path in outputs:
+        save(content, path, view=frame)
     if frame is None:
         frame = content.to_frame() if isinstance(content, Result) else content
-    for path in outputs:
-        save(frame if path.suffix.lower() in TABLES else content, path)
     if style in ("csv", "json"):
         sys.stdout.buffer.write((as_csv if style == "csv" else as_json)(frame).encode())
         sys.stdout.flush()

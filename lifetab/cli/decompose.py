@@ -11,11 +11,15 @@ from lifetab.decomposition.kitagawa import METHODS
 
 
 @options.command("decompose", short_help="Split a change in life expectancy by age and cause.")
-@click.argument("data")
+@click.argument("data", nargs=-1, required=True)
 @click.option("--compare", required=True, metavar="COLUMN", help="What tells the sides apart.")
 @click.option("--start", required=True, metavar="VALUE", help="Its value on the first side.")
 @click.option("--end", required=True, metavar="VALUE", help="Its value on the second side.")
+@options.list_option("--steps", "VALUES|all", "Decompose a series through these values.")
 @options.by
+@options.list_option(
+    "--gap", "COLUMN=A,B", "Split the change in B's lead over A.", options.paired_lists
+)
 @options.choice_option("--method", METHODS, "How to split the change.")
 @click.option("--group", metavar="COLUMN", help="A key whose shares change, such as stage.")
 @click.option("--cases", metavar="FILE", help="Each group's cases on each side.")
@@ -29,7 +33,13 @@ from lifetab.decomposition.kitagawa import METHODS
 @options.selection
 @options.writes(views=("summary",))
 def command(
-    ages: Any, causes: Any, adjust: str | None, settings: dict[str, str], **given: Any
+    steps: Any,
+    gap: Any,
+    ages: Any,
+    causes: Any,
+    adjust: str | None,
+    settings: dict[str, str],
+    **given: Any,
 ) -> lt.Decomposition:
     """Split the change in life expectancy between two sides of DATA by age and cause.
 
@@ -38,5 +48,14 @@ def command(
         --by sex --ages all
     """
     given["adjust"] = options.component(adjust, "adjustment", settings)
+    given["steps"] = True if steps == ["all"] else steps or False
+    if gap:
+        column, sides = next(iter(gap.items()))
+        if len(gap) > 1 or len(sides) != 2:
+            raise lt.InputError("--gap takes one column and two values, as in sex=male,female.")
+        given["by"] = [*dict.fromkeys([*(given["by"] or ()), column])]
     with progress_of("Redrawing") as progress:
-        return lt.decompose(progress=progress, **given).aggregate(ages, causes)
+        result = lt.decompose(progress=progress, **given)
+    if gap:
+        result = result.gap(compare=column, start=sides[0], end=sides[1])
+    return result.aggregate(ages, causes)

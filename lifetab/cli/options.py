@@ -1,19 +1,24 @@
 """Options that several commands share. Each gives the verb its argument of the same name."""
 
 import functools
+import os
 from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import click
 
 from lifetab.cli.console import Command, emit
 from lifetab.errors import InputError
+from lifetab.inputs.sources import Source
+from lifetab.io.options import ReadOptions
 from lifetab.plugins import configure, get
 from lifetab.report.output import SUFFIXES, check_target
 from lifetab.tables.rules import AX_RULES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+_TABLES = ("data", "cohort", "population", "cases", "referents", "pool", "loss", "shift")
 
 
 def command(name: str, short_help: str) -> Callable[[Callable[..., Any]], click.Command]:
@@ -97,6 +102,18 @@ def destinations(suffixes: Collection[str]) -> Decorator:
     )
 
 
+@dataclass(frozen=True)
+class _Reading(ReadOptions):
+    name: ClassVar[str] = "--read"
+
+
+def _paths(given: str | tuple[str, ...]) -> str | list[str]:
+    """One file, or several: as separate arguments, or with commas between."""
+    if isinstance(given, str):
+        return given if os.path.exists(given) or "," not in given else given.split(",")
+    return list(given)
+
+
 def _texts(value: Any) -> list[str]:
     """Every argument that might name an input."""
     if isinstance(value, dict | tuple | list):
@@ -105,7 +122,7 @@ def _texts(value: Any) -> list[str]:
             for item in (value.values() if isinstance(value, dict) else value)
             for text in _texts(item)
         ]
-    return [value] if isinstance(value, str) and len(value) < 255 else []
+    return [value, *value.split(",")] if isinstance(value, str) else []
 
 
 def writes(suffixes: Collection[str] = SUFFIXES, views: tuple[str, ...] = ()) -> Decorator:
@@ -120,6 +137,10 @@ def writes(suffixes: Collection[str] = SUFFIXES, views: tuple[str, ...] = ()) ->
         def run(style: str | None, output: tuple[Path, ...], **given: Any) -> None:
             for path in output:  # before the work, not after it
                 check_target(path, map(Path, _texts(given)), suffixes)
+            reading = configure(_Reading(), **given.pop("read", {}))
+            for name in _TABLES:
+                if given.get(name):
+                    given[name] = Source(_paths(given[name]), reading)
             show = given.pop("show").replace("-", "_") if views else "frame"
             result, view = function(**given), None
             if isinstance(result, tuple):
@@ -154,6 +175,13 @@ selection = together(
         callback=pairs,
         metavar="ROLE=COLUMN",
         help="Name a role's column, as in age=agegrp.",
+    ),
+    list_option(
+        "--read",
+        "KEY=VALUE",
+        "Settle a doubt about a file: decimal, day_first, date_origin, encoding, sheet, "
+        "suppressed or per.",
+        pairs,
     ),
 )
 life_tables = together(

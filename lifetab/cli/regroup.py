@@ -11,7 +11,7 @@ from lifetab.report.output import TABLES
 
 
 @options.command("regroup", short_help="Merge ages, causes or years.")
-@click.argument("data")
+@click.argument("data", nargs=-1, required=True)
 @click.option("--ages", callback=options.bands, help="A width, the groups' starts, or abridged.")
 @click.option("--open-age", type=float, help="Merge every age from this one on.")
 @options.list_option("--causes", "GROUP=CAUSES", "Merge these causes, or all.", options.grouping)

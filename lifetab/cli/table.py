@@ -9,7 +9,7 @@ from lifetab.cli import options
 
 
 @options.command("table", short_help="Build life tables.")
-@click.argument("data")
+@click.argument("data", nargs=-1, required=True)
 @options.by
 @options.life_tables
 @options.list_option("--without", "CAUSES", "Delete these causes of death.")
@@ -25,6 +25,8 @@ from lifetab.cli import options
 @options.writes(views=("summary", "by-cause"))
 def command(kannisto: Any, **given: Any) -> lt.LifeTable:
     """Build life tables from DATA: age, with deaths and exposure, rate, qx or lx.
+
+    Deaths and exposures may come as two files.
 
     \b
     lifetab table denmark_causes --by sex,year --show summary

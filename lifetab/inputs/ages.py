@@ -18,10 +18,10 @@ from lifetab.inputs.table import Table
 
 OLDEST = 130
 
-_NUMBER = r"(\d+(?:\.\d+)?)"
+_NUMBER = r"(\d{1,9}(?:\.\d+)?)"
 _UNIT = re.compile(r"(?<![a-z])(?:years?|yrs?|y)(?: old| of age)?\b")
 _BARE = re.compile(_NUMBER)
-_RANGE = re.compile(r"(\d+) ?(?:-|to) ?(\d+)")
+_RANGE = re.compile(r"(\d{1,9}) ?(?:-|to) ?(\d{1,9})")
 _BRACKET = re.compile(rf"\[{_NUMBER}, ?(\d+(?:\.\d+)?|inf)\)")
 _UNDER = re.compile(rf"(?:<|under|less than) ?{_NUMBER}")
 _OVER = re.compile(
@@ -95,6 +95,8 @@ class AgeGrid:
 
     def index(self, age: float, argument: str) -> int:
         """The interval that starts at `age`; for the grid's closed end, its length."""
+        if not isinstance(age, Real):
+            raise InputError(f"{argument}={age!r} must be one number.")
         bounds = np.append(self.start, self.end)
         found = np.flatnonzero(bounds == age)
         if not len(found):
@@ -160,7 +162,7 @@ def read_grid(
     else:
         end[bare] = np.append(starts[1:], np.inf)[np.searchsorted(starts, start[bare])]
     last = start == starts[-1]
-    end[bare & last] = np.inf
+    end[bare & last] = _end_of_last(table, codes, start)
 
     whole = AgeGrid(starts, float(end[last].max()))
     first = 0 if age is None else whole.index(age, "age")
@@ -183,30 +185,59 @@ def read_grid(
             fix += " If the tables differ in their age groups, give them one grid with regroup."
         table.reject(codes == code, column, problem, fix)
     rows = position[codes]
-    if not np.isfinite(spans[:, 1]).any():
+    if not np.isfinite(spans[:, 1]).any() and _widths(table, codes, start) is None:
         _check_steps(table, grid, rows, notes)
     return grid, rows
 
 
-def _check_steps(table: Table, grid: AgeGrid, rows: IntArray, notes: Notes) -> None:
-    """Bare numbers cannot show a gap, but a long step in an even grid is most likely one."""
+def _widths(table: Table, codes: IntArray, start: FloatArray) -> FloatArray | None:
+    """By label, a life table's own `n` column, if there is one and it fits the ages."""
+    if "n" not in table.frame or not table.find("qx") or table.frame["n"].dtype.kind not in "fi":
+        return None
+    n, order = np.empty(len(start)), np.argsort(start)
+    n[codes] = table.frame["n"].to_numpy(dtype=float, na_value=np.inf)
+    return n if np.allclose(n[order][:-1], np.diff(start[order])) and n[order][-1] > 0 else None
+
+
+def _end_of_last(table: Table, codes: IntArray, start: FloatArray) -> float:
+    """A bare last age is open, unless its `n` or the older rows that `where` left out close it."""
+    if (n := _widths(table, codes, start)) is not None:
+        return float(start.max() + n[np.argmax(start)])
+    if table.require("age") in table.picked:
+        spans = filter(
+            None, map(parse_age, table.unselected().frame[table.require("age")].unique())
+        )
+        return min((first for first, _ in spans if first > start.max()), default=math.inf)
+    return math.inf
+
+
+def long_steps(grid: AgeGrid) -> list[tuple[int, float, bool]]:
+    """Bare numbers cannot show a gap, but a long step in an even grid is most likely one.
+
+    Gives each such interval, the usual step, and whether the rest is so even as to make it sure.
+    """
     n = grid.n[np.isfinite(grid.n)]
     if len(n) < 3:
-        return
+        return []
     widths, counts = np.unique(n, return_counts=True)
     step = widths[np.argmax(counts)]
-    regular = n == step
-    if regular.mean() < 0.6:
-        return
-    for i in np.flatnonzero(n > step * 1.001):
-        low, high = grid.start[i], grid.start[i] + n[i]
+    regular, long, found = n == step, n > step * 1.001, []
+    for i in np.flatnonzero(long) if regular.mean() >= 0.6 else ():
         inside = regular[:i].any() and regular[i:].any()
-        problem = f"is followed by age {high:g}, though most ages step by {step:g}"
+        lone = long.sum() == 1 and (i > 0 or step == 1)
+        if inside or lone or grid.start[i] % 5 or (grid.start[i] + n[i]) % 5:
+            sure = (inside or (lone and n[i] == 2 * step)) and n[i] % step == 0
+            found.append((int(i), float(step), bool(sure and regular.mean() >= 0.75)))
+    return found
+
+
+def _check_steps(table: Table, grid: AgeGrid, rows: IntArray, notes: Notes) -> None:
+    for i, step, sure in long_steps(grid):
+        low = grid.start[i]
+        problem = f"is followed by age {low + grid.n[i]:g}, though most ages step by {step:g}"
         fix = (
             f"If rows are missing from {low + step:g} on, add them. If the group is that wide, "
             "write the ages as labels, such as 40-44."
         )
-        if inside and n[i] % step == 0 and regular.mean() >= 0.75:
-            table.reject(rows == i, table.require("age"), f"{problem}: a gap", fix)
-        if inside or low % 5 or high % 5:
-            notes.warn(f"In {table.name}, age {low:g} {problem}; it was read as one group. {fix}")
+        table.reject((rows == i) & sure, table.require("age"), f"{problem}: a gap", fix)
+        notes.warn(f"In {table.name}, age {low:g} {problem}; it was read as one group. {fix}")

@@ -10,7 +10,8 @@ import pandas as pd
 from lifetab._arrays import BoolArray, FloatArray, IntArray
 from lifetab._notes import Notes, listing, plural, suggestion
 from lifetab.errors import InputError
-from lifetab.inputs.ages import OLDEST
+from lifetab.inputs.ages import OLDEST, read_spans
+from lifetab.inputs.codes import factorize
 from lifetab.inputs.dates import DAYS_A_YEAR, Dates, read_dates
 from lifetab.inputs.strata import encode, stratify
 from lifetab.inputs.table import Table, as_typed
@@ -55,12 +56,26 @@ def read_cohort(
     diagnosed = read_diagnosis(table, notes)
     time = read_follow_up(table, age, diagnosed, notes)
     weight = read_weights(table)
+    if column := table.find("weight"):
+        kind = "counts patients" if np.all(weight % 1 == 0) else "weights the rows"
+        bodily = (
+            len(weight) > 20 and np.mean((weight > 35) & (weight < 330)) > 0.95 and weight.std() > 3
+        )
+        (notes.warn if bodily else notes.add)(
+            f"Column {column!r} of {table.name} {kind}."
+            + " If it is body weight, rename it." * bool(bodily)
+        )
     dead = read_deaths(table, death_values, notes)
     return Cohort(table, age, diagnosed, time, dead, weight, _read_people(table, by))
 
 
 def read_ages(table: Table) -> FloatArray:
     column = table.require("age")
+    if table.frame[column].dtype.kind == "O":
+        codes, spans = read_spans(table)
+        fix = "Give each patient's own age, in single years."
+        table.reject((spans[:, 1] > spans[:, 0] + 1)[codes], column, "is an age group", fix)
+        return spans[codes, 0]
     age = numbers(table, column)
     fix = "Give ages in years: divide days by 365.25 or months by 12, and remove unknown ages."
     table.reject(age > OLDEST, column, "is too old to be an age in years", fix)
@@ -94,6 +109,9 @@ def read_follow_up(
         if diagnosed is None:
             raise table.lacks("'diagnosis_date' to go with its exit dates", "diagnosis_date")
         time = read_dates(table, column, notes).since(diagnosed)
+        if not exact:
+            fix = "A bare year of diagnosis is read as mid-year. Give dates, or follow-up in days."
+            table.reject((time < 0) & (time > -0.5), column, "is before mid-year", fix)
     else:
         time = numbers(table, column, signed=True) / _PER_YEAR[role]
     table.reject(time < 0, column, "puts exit before diagnosis", "Correct it, or remove the row.")
@@ -109,7 +127,9 @@ def read_deaths(table: Table, death_values: Sequence[Any] | None, notes: Notes) 
     if role is None:
         raise table.lacks("'dead' (0 or 1) or 'status'", "status")
     column = table.require(role)
-    codes, distinct = pd.factorize(table.frame[column])
+    if table.find("dead") and table.find("status"):
+        notes.add(f"Deaths were read from column {column!r} of {table.name}.")
+    codes, distinct = factorize(table.frame[column])
     table.reject(codes < 0, column, "is no outcome", "Say whether the patient died.")
     words = np.array([as_typed(value) for value in distinct])
     if death_values is None:

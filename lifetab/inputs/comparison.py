@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from lifetab._arrays import FloatArray, IntArray
 from lifetab._notes import Notes, listing
 from lifetab.errors import InputError
 from lifetab.inputs.ages import AgeGrid, read_grid
 from lifetab.inputs.strata import Strata, encode, require_one_row, stratify
-from lifetab.inputs.table import Table, as_typed
+from lifetab.inputs.table import Table, as_typed, same_values
 from lifetab.inputs.values import numbers
+from lifetab.io.names import is_total
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +24,30 @@ class Comparison:
 
     table: Table  # only the rows on either side
     compare: str
-    sides: tuple[Any, Any]
+    sides: tuple[Any, ...]  # two, or a series that is compared step by step
     strata: Strata
     group: str | None
     groups: tuple[Any, ...]
-    cells: IntArray  # (2, strata, groups): a stratum of `stratify(table, keys)`
+    tables: IntArray  # (sides, strata, groups): a stratum of `stratify(table, keys)`
+    stepped: bool
+
+    def paired(self, values: NDArray[Any]) -> NDArray[Any]:
+        """From shape (sides, strata, ...) to (2, pairs, ...), in the order of `pairs`."""
+        both = np.stack([values[:-1], values[1:]]).swapaxes(1, 2)
+        return both.reshape(2, -1, *values.shape[2:])
+
+    @property
+    def cells(self) -> IntArray:
+        return self.paired(self.tables)
+
+    @property
+    def pairs(self) -> Strata:
+        """The strata, with each step's `start` and `end` if there is a series."""
+        if not self.stepped:
+            return self.strata
+        steps = {"start": self.sides[:-1], "end": self.sides[1:]}
+        columns = {name: list(values) * len(self.strata) for name, values in steps.items()}
+        return Strata(self.strata.frame(columns, len(self.sides) - 1))
 
     @property
     def keys(self) -> list[str]:
@@ -34,9 +55,9 @@ class Comparison:
 
     @property
     def settings(self) -> dict[str, Any]:
-        start, end = self.sides
-        sides = {"compare": self.compare, "start": start, "end": end}
-        return sides | {"by": self.strata.names, "group": self.group}
+        sides = {"compare": self.compare, "start": self.sides[0], "end": self.sides[-1]}
+        steps = {"steps": list(self.sides)} if self.stepped else {}
+        return sides | steps | {"by": self.pairs.names, "group": self.group}
 
     def describe(self, side: int, stratum: int, group: int | None = None) -> str:
         parts = [self.strata.label(stratum), f"{self.compare}={self.sides[side]}"]
@@ -46,7 +67,13 @@ class Comparison:
 
 
 def read_comparison(
-    table: Table, compare: str, start: Any, end: Any, by: Sequence[str], group: str | None
+    table: Table,
+    compare: str,
+    start: Any,
+    end: Any,
+    by: Sequence[str],
+    group: str | None,
+    steps: Any = False,
 ) -> Comparison:
     """Pick both sides' rows, and require every stratum and group on each."""
     compare = table.key(compare, "compare")
@@ -56,19 +83,23 @@ def read_comparison(
         raise InputError("by, compare and group share a column. Name each column once.")
     if pd.api.types.is_list_like(start) or pd.api.types.is_list_like(end):
         raise InputError("start and end each take one value. Pool years first with regroup.")
-    table = table.take(table.matches(compare, start, "start") | table.matches(compare, end, "end"))
+    used = table.matches(compare, start, "start") | table.matches(compare, end, "end")
+    sides = [start, *_between(table, compare, start, end, steps), end]
+    table = table.take(used | table.matches(compare, sides[1:-1], "steps") if sides[2:] else used)
 
     # The rest works on the first row of each table.
     codes = stratify(table, keys)[1]
     changes = np.flatnonzero(np.append(True, codes[1:] != codes[:-1]))
     example = np.sort(changes[np.unique(codes[changes], return_index=True)[1]])
     firsts, order = table.take(example), codes[example]
-    on_side = firsts.matches(compare, start, "start"), firsts.matches(compare, end, "end")
+    on_side = [firsts.matches(compare, side, "steps") for side in sides]
     strata, stratum = stratify(firsts, by)
     member, groups = np.zeros(len(firsts), dtype=np.intp), pd.Index([None])
     if group:
         member, groups = encode(firsts, group, sort=False)
-    cells = np.full((2, len(strata), len(groups)), -1)
+        totals = np.array([*map(is_total, groups)])[member] & (len(groups) > 1)
+        firsts.reject(totals, group, "is a total, not a group", "Leave it out with where.")
+    cells = np.full((len(sides), len(strata), len(groups)), -1)
     for side, rows in enumerate(on_side):
         spellings = firsts.frame[compare][rows].unique()
         if len(spellings) > 1:
@@ -77,8 +108,10 @@ def read_comparison(
                 "Spell it one way."
             )
         cells[side, stratum[rows], member[rows]] = order[rows]
-    first, last = (firsts.frame[compare][rows].tolist()[0] for rows in on_side)
-    comparison = Comparison(table, compare, (first, last), strata, group, (*groups,), cells)
+    found = tuple(firsts.frame[compare][rows].tolist()[0] for rows in on_side)
+    comparison = Comparison(
+        table, compare, found, strata, group, (*groups,), cells, steps is not False
+    )
     if np.any(cells < 0):
         absent = listing((comparison.describe(*cell) for cell in np.argwhere(cells < 0)), sep="; ")
         raise InputError(
@@ -86,6 +119,17 @@ def read_comparison(
             "or leave these out with where."
         )
     return comparison
+
+
+def _between(table: Table, compare: str, start: Any, end: Any, steps: Any) -> list[Any]:
+    """The values that a series passes through: those listed, or with True all that lie between."""
+    if steps is not True:
+        return (
+            [] if steps is False else list(steps) if pd.api.types.is_list_like(steps) else [steps]
+        )
+    values = encode(table, compare)[1].tolist()
+    first, last = (int(np.argmax(same_values(values, side))) for side in (start, end))
+    return values[first + 1 : last] if first <= last else values[last + 1 : first][::-1]
 
 
 def read_cases(
@@ -119,7 +163,7 @@ def read_cases(
     counts = numbers(table, table.require(table.first_of("cases", "share") or "cases"))
 
     shape = (len(distinct), len(comparison.groups), len(bands or [None]))
-    cases = np.full((2, *shape), np.nan)
+    cases = np.full((len(comparison.sides), *shape), np.nan)
     cells = np.ravel_multi_index((stratum, member, band), shape)
     for side, value in enumerate(comparison.sides):
         rows = table.matches(compare, value, "compare")
@@ -137,4 +181,4 @@ def read_cases(
             f"{table.name} has no cases for {comparison.describe(side, where)}, so its groups "
             "have no shares. Leave it out with where."
         )
-    return cases, bands
+    return comparison.paired(cases), bands

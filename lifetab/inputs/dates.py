@@ -1,7 +1,10 @@
-"""Dates and calendar years."""
+"""Dates and calendar years, in the ways that people write them."""
 
+import datetime
 import re
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +14,17 @@ from lifetab._notes import Notes
 from lifetab.errors import InputError
 from lifetab.inputs.table import Table
 from lifetab.inputs.values import as_floats
+from lifetab.io.options import DATE_ORIGINS
 
 DAYS_A_YEAR = 365.25
-_PLAUSIBLE = 1700, 2200
-_ISO = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?(?:Z|[+-]\d\d:?\d\d)?"
+DATE_ROLES = ("diagnosis_date", "exit_date", "birth_date", "entry_date")
+_FIRST, _LAST = 1700, 2200
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+_NAMES = "january february march april may june july august september october november december"
+_TIME = re.compile(r"[ t:]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|[+-]\d\d:?\d\d)?$", re.ASCII)
+_PARTS = re.compile(
+    r"([0-9]{1,4}|[a-z]{3,9}(?=[ .]))[-/. ]*([0-9]{1,2}(?![0-9])|[a-z]{3,9})[-/., ]*([0-9]{1,4})"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,33 +41,113 @@ class Dates:
         return (self.days - earlier.days) / DAYS_A_YEAR
 
 
+def parse_date(value: Any) -> tuple[float, float]:
+    """Days since 1970 if the day comes before the month, and if after; NaN where it cannot be.
+
+    Both are the same wherever the order is plain. A year needs all four digits.
+    """
+    text = _TIME.sub("", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", str(value).strip().casefold()))
+    if re.fullmatch(r"[0-9]{8}(\.0)?", text):
+        text = f"{text[:4]}-{text[4:6]}-{text[6:8]}"
+    parts = None if text.isdigit() else _PARTS.fullmatch(text)
+    if parts is None:
+        return np.nan, np.nan
+    first, second, third = parts.groups()
+    if len(first) == 4 and first.isdigit():
+        return (_days(first, second, third),) * 2
+    day_first, month_first = _days(third, second, first), _days(third, first, second)
+    if not second.isdigit() or (first.isdigit() and "." in text):  # 7.9.1977 is always day first
+        return day_first, day_first
+    return (day_first, month_first) if first.isdigit() else (month_first, month_first)
+
+
+def _days(year: str, month: str, day: str) -> float:
+    named = (i for i, name in enumerate(_NAMES.split(), 1) if name.startswith(month))
+    try:
+        date = datetime.date(int(year), int(month) if month.isdigit() else next(named, 0), int(day))
+    except ValueError:
+        return np.nan
+    return date.toordinal() - _EPOCH if _FIRST <= date.year <= _LAST else np.nan
+
+
 def read_dates(table: Table, column: str, notes: Notes) -> Dates:
     """A column of dates. A whole number is the middle of that year, never a day count."""
-    codes, distinct = pd.factorize(table.frame[column])
+    cells = table.frame[column]
+    codes, distinct = pd.factorize(cells.dt.normalize() if cells.dtype.kind == "M" else cells)
     table.reject(codes < 0, column, "is not a date", "Fill it in, or remove the row.")
-    values = pd.Series(distinct)
-    year = as_floats(values)
-    if not np.isnan(year).any():
-        unlikely = (year < _PLAUSIBLE[0]) | (year > _PLAUSIBLE[1])
-        fix = "Write a year in four digits, or a date as 1977-09-07."
-        table.reject(unlikely[codes], column, "is not a calendar year", fix)
-        if np.all(year % 1 == 0):
-            notes.add(f"Column {column!r} holds whole years; each was read as mid-year.")
-            year = year + 0.5
-        return Dates(year[codes], None)
-    text = values.astype(str).str.strip()
-    parsed = pd.to_datetime(text.str[:10], format="%Y-%m-%d", errors="coerce")
-    unread = ~text.str.fullmatch(_ISO) | parsed.isna() | ~parsed.dt.year.between(*_PLAUSIBLE)
-    table.reject(unread.to_numpy()[codes], column, "is not a date", "Write it as 1977-09-07.")
-    year = as_floats(parsed.dt.year + (parsed.dt.day_of_year - 1) / DAYS_A_YEAR)
-    return Dates(year[codes], parsed.to_numpy().astype("datetime64[D]").astype(float)[codes])
+    number, origin = as_floats(pd.Series(distinct)), table.options.date_origin
+    if np.isnan(number).mean() > 0.5 or np.nanmin(number) > 1e7:
+        days = _from_text(table, column, codes, distinct)
+    else:
+        table.reject(
+            np.isnan(number)[codes],
+            column,
+            "is not a year like the others",
+            "Write the column one way.",
+        )
+        if origin is None or column == table.find("year"):
+            fix = (
+                "Write a year in four digits, or a date as 1977-09-07. If it counts days, say from "
+                "when with read's date_origin='excel' (or 'stata', 'sas', 'r')."
+            )
+            unlikely = ~((number >= _FIRST) & (number <= _LAST))
+            table.reject(unlikely[codes], column, "is not a calendar year", fix)
+            if np.all(number % 1 == 0):
+                notes.add(f"Column {column!r} holds whole years; each was read as mid-year.")
+                number = number + 0.5
+            return Dates(number[codes], None)
+        days = np.floor(number) + np.datetime64(DATE_ORIGINS[origin]).astype(float)
+        table.reject(
+            ~(np.abs(days) < 90_000)[codes], column, "is no count of days", "Check date_origin."
+        )
+    date = days.astype("datetime64[D]")
+    year = date.astype("datetime64[Y]")
+    return Dates(
+        (1970 + year.astype(float) + (date - year).astype(float) / DAYS_A_YEAR)[codes], days[codes]
+    )
+
+
+def _readings(distinct: Any) -> FloatArray:
+    """Shape (2, dates). ISO dates, the usual case, take a short cut."""
+    text = pd.Series(distinct).astype(str)
+    if text.str.fullmatch(r"(1[7-9]|2[01])[0-9]{2}-[0-9]{2}-[0-9]{2}").all():
+        with suppress(ValueError):
+            return np.tile(text.to_numpy(dtype="datetime64[D]").astype(float), (2, 1))
+    return np.array([parse_date(value) for value in distinct], dtype=float).reshape(-1, 2).T
+
+
+def _from_text(table: Table, column: str, codes: Any, distinct: Any) -> FloatArray:
+    readings = _readings(distinct)
+    fix = "Write it as 1977-09-07, with the year in four digits."
+    table.reject(np.isnan(np.fmin(*readings))[codes], column, "is not a date", fix)
+    if np.array_equal(readings[0], readings[1]):
+        return readings[0]
+    order = table.options.day_first
+    if order is None:  # every date in the table may settle it
+        whole = table.unselected()
+        columns = {column, *filter(None, map(whole.find, DATE_ROLES))}
+        everything = np.hstack([_readings(whole.frame[name].dropna().unique()) for name in columns])
+        day_only, month_only = (
+            np.sum(np.isnan(everything[1 - i]) & ~np.isnan(everything[i])) for i in (0, 1)
+        )
+        if not day_only + month_only:
+            fix = "Say which with read's day_first=True or day_first=False."
+            table.reject(
+                (readings[0] != readings[1])[codes],
+                column,
+                "could be day first or month first",
+                fix,
+            )
+        order = day_only >= month_only
+    days = readings[0 if order else 1]
+    problem = f"does not have the {'day' if order else 'month'} first, as the other dates do"
+    table.reject(np.isnan(days)[codes], column, problem, "Write all dates one way.")
+    return days
 
 
 def read_date(text: str, argument: str) -> Dates:
-    """One ISO date, from an argument."""
-    try:
-        if re.fullmatch(_ISO, text):
-            return read_dates(Table(pd.DataFrame({argument: [text]}), argument), argument, Notes())
-    except InputError:
-        pass
-    raise InputError(f"{argument}={text!r} is not a date. Write it as '1983-01-01'.")
+    """One date, from an argument."""
+    first, second = parse_date(text)
+    if first != second:
+        raise InputError(f"{argument}={text!r} is not a date. Write it as '1983-01-01'.")
+    return read_dates(Table(pd.DataFrame({argument: [text]}), argument), argument, Notes())

@@ -23,6 +23,10 @@ def follow_cohorts(
     The result has a `birth_year` column, and starts at the first age that every cohort has.
     """
     age_column, year_column = table.require("age"), table.require("year")
+    if table.first_of("deaths", "rate", "qx") is None:
+        raise InputError(
+            "Survivors of different years' tables do not follow a cohort. Give rates or qx."
+        )
     grid, interval = read_grid(table, notes, until=until)
     year = numbers(table, year_column)
     years = np.unique(year)
@@ -55,6 +59,11 @@ def follow_cohorts(
         f"Cohort table: each age group has the rates of the "
         f"{period:g}-year period that holds the birth year plus the group's first age."
     )
+    if np.any(grid.n[first:][np.isfinite(grid.n[first:])] > period):
+        notes.warn(
+            "Age groups are wider than the periods, so a cohort's later years in each group are "
+            "not used. Give single ages, or pool years to the groups' width with regroup."
+        )
     labels = np.array(grid.firm_labels, dtype=object)
     diagonals = []
     for born, reached in zip(birth_years, entered, strict=True):

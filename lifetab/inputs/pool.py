@@ -11,11 +11,11 @@ from lifetab._arrays import BoolArray, FloatArray, IntArray
 from lifetab._notes import Notes
 from lifetab.errors import InputError
 from lifetab.inputs.cohort import Cohort, read_ages, read_deaths, read_follow_up
-from lifetab.inputs.columns import plain
 from lifetab.inputs.dates import Dates, read_dates
 from lifetab.inputs.strata import encode
 from lifetab.inputs.table import Table, as_typed
 from lifetab.inputs.values import with_plain_sex
+from lifetab.io.names import plain
 
 # Columns that a referent gets anew.
 SPENT_ROLES = (

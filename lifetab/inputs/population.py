@@ -1,6 +1,6 @@
 """Population rates by single year and age, and the cohort's place in them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,11 +8,11 @@ import pandas as pd
 from lifetab._arrays import FloatArray, IntArray
 from lifetab._notes import Notes, listing
 from lifetab.errors import InputError
-from lifetab.inputs.columns import plain
 from lifetab.inputs.rates import Rates, read_rates
 from lifetab.inputs.strata import Strata, is_measure, stratify
 from lifetab.inputs.table import Table, as_typed
 from lifetab.inputs.values import numbers, with_plain_sex
+from lifetab.io.names import plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,13 @@ def read_population(table: Table, cohort: Table, notes: Notes) -> tuple[Populati
     if year_column is None:
         notes.add(f"{table.name} has no years, so the same rates serve every year.")
     else:
+        if table.frame[year_column].dtype.kind == "O":  # a period such as 1950-1954 holds from 1950
+            starts = (
+                table.frame[year_column]
+                .astype(str)
+                .str.replace(r"(?<=^\d{4})-\d{4}$", "", regex=True)
+            )
+            table = replace(table, frame=table.frame.assign(**{year_column: starts}))
         year = numbers(table, year_column)
         unlikely = (year % 1 != 0) | (year < 1500) | (year > 2500)
         table.reject(unlikely, year_column, "is not a calendar year", "Write it as 1975.")
@@ -102,6 +109,8 @@ def _needed_rows(table: Table, cohort: Table, keys: dict[str, str]) -> Table:
     for ours, theirs in keys.items():
         (our_codes, have), (their_codes, want) = _words(table, ours), _words(cohort, theirs)
         fix = f"Add its rates or recode it; {table.name} has {listing(have)}."
+        if ours == table.find("sex") and {"0", "1"} & {*have, *want}:
+            fix += " Sex as 0 and 1 is ambiguous, unless the column is named 'male' or 'female'."
         lacking = np.append(~np.isin(want, have), True)[their_codes]
         cohort.reject(lacking, theirs, f"has no rates in {table.name}", fix)
         table = table.take(np.append(np.isin(have, want), False)[our_codes])
@@ -124,11 +133,25 @@ def _key_of_rows(cohort: Table, keys: dict[str, str], population: Population) ->
     return key
 
 
+def _without_empty_old_ages(values: FloatArray, rates: Rates, notes: Notes) -> FloatArray:
+    """Past 100, a blank or zero rate means that too few were left to count, as in the HMD."""
+    empty = ~(values > 0) & (rates.grid.start >= 100)
+    empty[:, 0] = False
+    if not empty.any():
+        return values
+    notes.warn(
+        f"{rates.table.name} has no deaths or no rate in {empty.sum():,} cells from age 100 on; "
+        "each took the rate of the age before it."
+    )
+    source = np.maximum.accumulate(np.where(empty, 0, np.arange(values.shape[1])), axis=1)
+    return np.take_along_axis(values, source, axis=1)
+
+
 def _hazards(rates: Rates, notes: Notes) -> FloatArray:
     """Yearly rates, shape (strata, ages)."""
     values = rates.values.sum(axis=1)
     if rates.measure == "rate":
-        return values
+        return _without_empty_old_ages(values, rates, notes)
     survive = 1 - values if rates.measure == "qx" else values
     if np.nanmedian(survive) < 0.2:
         raise InputError(

@@ -11,10 +11,10 @@ from lifetab._notes import Notes, listing, plural
 from lifetab.errors import InputError
 from lifetab.inputs.ages import AgeGrid, read_grid
 from lifetab.inputs.strata import Strata, encode, require_one_row, stratify
-from lifetab.inputs.table import Table, as_typed
+from lifetab.inputs.table import Table
 from lifetab.inputs.values import numbers, sexes
+from lifetab.io.names import is_total
 
-_TOTALS = ("all", "all causes", "all cause", "all-cause", "total")
 _MAX_CELLS = 200_000_000
 
 
@@ -120,6 +120,11 @@ def read_rates(
     if not used.all():
         table, stratum, interval = table.take(used), stratum[used], interval[used]
     causes, cause = _read_causes(table, by, measure)
+    if causes and len(causes) > 1 and any(map(is_total, causes)):
+        used = ~np.array([*map(is_total, causes)])[cause]
+        _require_totals_add_up(table, used, stratum * len(grid) + interval, measure, notes)
+        table, stratum, interval = table.take(used), stratum[used], interval[used]
+        causes, cause = _read_causes(table, by, measure)
 
     shape = (len(strata), len(causes or [None]), len(grid))
     if np.prod(shape, dtype=float) > _MAX_CELLS:
@@ -151,6 +156,10 @@ def read_rates(
             table.reject(unexposed, column, "deaths have no exposure", fix)
         deaths = spread(amounts)
         values, measure = ratio(deaths, exposure[:, None], np.nan), "rate"
+        if table.find("rate") and np.isnan(exposure).any():  # a rate of zero needs no exposure
+            values[
+                (spread(numbers(table, table.require("rate"), blanks=True)) == 0) & (deaths == 0)
+            ] = 0
     else:
         values = spread(amounts if per is None or measure == "lx" else amounts / per)
         if measure in ("qx", "prob"):
@@ -170,9 +179,19 @@ def _pick_measure(table: Table, measures: Sequence[str]) -> str:
     counted = ["deaths"] if table.find("deaths") and table.find("exposure") else []
     ranked = sorted([*counted, *measures], key=lambda role: role not in table.columns)
     measure = next((role for role in ranked if table.find(role)), None)
+    if measure is None and "population_count" in table.frame:
+        raise InputError(
+            f"{table.name} holds a population count, which is not an exposure and gives no deaths. "
+            "Download the deaths and the exposures, and give both files."
+        )
+    if measure is None and not table.find("age"):
+        raise table.lacks("a column 'age'", "age")
+    if measure is None and bool(table.find("deaths")) != bool(table.find("exposure")):
+        lacking = "exposure" if table.find("deaths") else "deaths"
+        raise table.lacks(f"{lacking!r} too, in a column or a second file", lacking)
     if measure is None:
         need = " or ".join(["'deaths' with 'exposure'", *map(repr, measures)])
-        raise table.lacks(need, "exposure" if table.find("deaths") else "rate")
+        raise table.lacks(need, "rate")
     return measure
 
 
@@ -183,16 +202,29 @@ def _read_causes(
     if column is None or column in by:
         return None, 0
     codes, causes = encode(table, column, sort=False)
-    if len(causes) > 1:
-        if measure not in ("deaths", "rate"):
-            raise InputError(
-                f"{table.name} gives {measure} by cause, and those do not add up to all causes. "
-                "Give deaths and exposure, or rates."
-            )
-        totals = np.array([as_typed(cause) in _TOTALS for cause in causes])
-        fix = "Remove the totals: lifetab adds the causes up, so these would count twice."
-        table.reject(totals[codes], column, "is a total, not a cause", fix)
+    if len(causes) > 1 and measure not in ("deaths", "rate"):
+        raise InputError(
+            f"{table.name} gives {measure} by cause, and those do not add up to all causes. "
+            "Give deaths and exposure, or rates."
+        )
     return tuple(causes.tolist()), codes
+
+
+def _require_totals_add_up(
+    table: Table, parts: BoolArray, cells: IntArray, measure: str, notes: Notes
+) -> None:
+    """Rows for all causes may go only if the other causes make them up."""
+    amounts = np.nan_to_num(numbers(table, table.require(measure), blanks=True))
+    total, summed = (np.bincount(cells, amounts * rows) for rows in (~parts, parts))
+    unequal = ~parts & ~np.isclose(total, summed, rtol=0.005)[cells]
+    fix = (
+        "Add a row for the remaining causes; or keep only the totals, or only the causes, "
+        "with where."
+    )
+    table.reject(
+        unequal, table.require("cause"), "is a total that the causes do not add up to", fix
+    )
+    notes.add(f"The rows for all causes in {table.name} equal the causes' sum, and were left out.")
 
 
 def _per_cell(
@@ -232,7 +264,10 @@ def _check_unit(rates: Rates, column: str, notes: Notes) -> None:
     if column == rates.table.find("deaths"):
         fix = "Check that exposure is in person-years, not thousands."
     else:
-        fix = f"If it is per {unit:,}, say per={unit}; if it is per person-year, say per=1."
+        fix = (
+            f"If it is per {unit:,}, say per={unit} (for a population, to read); "
+            "if it is per person-year, say per=1."
+        )
         if total.max() > 30 and high.mean() > 0.5:
             raise InputError(f"{where} has rates up to {total.max():g} a year. {fix}")
     if high[:, rates.grid.start < 80].any() or high.mean() > 0.5:
@@ -251,11 +286,23 @@ def fill_missing(rates: Rates, missing: str, notes: Notes, needed: BoolArray) ->
     wanted = blank & needed
     if wanted.any():
         count, places = plural(wanted.sum(), "cell"), rates.places(wanted)
+        unexposed = np.zeros(len(rates.grid), dtype=bool)
+        if rates.exposure is not None and rates.deaths is not None:
+            unexposed = (np.isnan(rates.exposure) & (np.nansum(rates.deaths, axis=1) > 0)).any(
+                axis=0
+            ) & needed
+        if unexposed.any():
+            age = rates.grid.start[np.argmax(unexposed)]
+            raise InputError(
+                f"{rates.table.name} has deaths but no population at age {age:g}, and dropping "
+                f"those rows would overstate life expectancy. Count the years before with "
+                f"until={age:g}, or give the {age:g}+ population as one open group."
+            )
         if missing != "zero":
             raise InputError(
                 f"{rates.table.name} has no rate for {count} (no row, a blank, or no exposure): "
                 f"{places}. Add them, merge ages with regroup, or use missing='zero' if they "
-                "truly had no deaths."
+                "truly had no deaths. For the oldest ages, life_table takes kannisto=100."
             )
         notes.warn(f"As asked, a rate of zero stands in for {count}: {places}.")
     return np.where(blank, 0.0, values)

@@ -47,7 +47,7 @@ def read_standard(given: Standardise, cohort: Cohort, notes: Notes) -> Standard 
         given = _ICSS
     if isinstance(given, Mapping | pd.Series):
         given = pd.DataFrame(list(given.items()), columns=["age", "weight"])
-    table = open_table(given, "the standard")
+    table = open_table(given, "the standard", notes)
     grid, interval = read_grid(table, notes)
     require_one_row(table, interval, "age", "keep one")
     shares = numbers(

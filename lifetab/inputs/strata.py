@@ -10,11 +10,10 @@ import pandas as pd
 from lifetab._arrays import IntArray
 from lifetab.errors import InputError
 from lifetab.inputs.codes import factorize, repeat_runs, run_starts
-from lifetab.inputs.columns import SYNONYMS, plain
 from lifetab.inputs.table import Table, as_typed
+from lifetab.io.names import MEASURES, SYNONYMS, plain
 
-_MEASURES = ("deaths", "exposure", "rate", "qx", "lx", "ax", "prob", "cases", "share")
-_MEASURE_NAMES = {name for role in _MEASURES for name in (role, *SYNONYMS[role])}
+_MEASURE_NAMES = {name for role in MEASURES for name in (role, *SYNONYMS[role])}
 _MEASURE_NAMES |= {"dx", "tx", "ex"}
 
 
@@ -71,10 +70,10 @@ def encode(table: Table, column: str, *, sort: bool = True) -> tuple[IntArray, "
     fix = "Fill it in (say with 'unknown'), or remove the row."
     table.reject(codes < 0, column, "is no value for a key", fix)
     if not pd.api.types.is_numeric_dtype(distinct.dtype) and len(distinct) < 100_000:
-        # 'Ia' beside 'IA' could be two codes, but stray spaces never make a new one.
         first: dict[str, int] = {}
+        is_id = column == table.find("id")
         for code, value in enumerate(distinct):
-            twin = first.setdefault(str(value).strip(), code)
+            twin = first.setdefault(str(value).strip() if is_id else as_typed(value), code)
             if twin != code:
                 problem = f"is also written {distinct[twin]!r}"
                 table.reject(codes == code, column, problem, "Spell it one way.")
@@ -104,7 +103,7 @@ def stratify(table: Table, by: Sequence[str]) -> tuple[Strata, IntArray]:
 
 def is_measure(table: Table, column: str) -> bool:
     """Whether a column holds amounts, so cannot be a key."""
-    named = any(table.columns.get(role) == column for role in _MEASURES)
+    named = any(table.columns.get(role) == column for role in MEASURES)
     return named or plain(column) in _MEASURE_NAMES
 
 

@@ -1,6 +1,6 @@
 """A user's table: where it came from, which column is which, and how to point at a row."""
 
-import os
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,14 +11,14 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from lifetab._arrays import BoolArray, IntArray
-from lifetab._notes import listing, plural, suggestion
+from lifetab._notes import Notes, listing, plural, suggestion
 from lifetab.errors import InputError
 from lifetab.inputs.codes import factorize
-from lifetab.inputs.columns import SYNONYMS, candidates, plain
-from lifetab.io.delimited import read_delimited
-from lifetab_data import DATASETS
+from lifetab.inputs.sources import Source, TableLike, load
+from lifetab.io.names import SYNONYMS, candidates, plain
+from lifetab.io.options import ReadOptions
 
-TableLike = pd.DataFrame | str | os.PathLike[str]
+__all__ = ["Table", "TableLike", "as_typed", "open_table", "same_values"]
 _EXAMPLES = {"columns": {"age": "agegrp"}, "where": {"sex": "female"}}
 
 
@@ -29,7 +29,9 @@ class Table:
     frame: pd.DataFrame
     name: str
     columns: Mapping[str, str] = field(default_factory=dict)  # role -> column, as the user says
-    path: Path | None = None
+    paths: tuple[Path, ...] = ()
+    options: ReadOptions = field(default_factory=ReadOptions)
+    picked: tuple[str, ...] = ()  # the columns that `where` chose rows by
     mapping: Mapping[str, str] = field(default_factory=dict)  # all that the user said
     whole: pd.DataFrame | None = None  # the rows before any were picked
 
@@ -40,6 +42,7 @@ class Table:
         self,
         data: TableLike,
         what: str,
+        notes: Notes,
         where: Mapping[str, Any] | None = None,
         *,
         last: bool = True,
@@ -48,7 +51,7 @@ class Table:
 
         Once the `last` one is open, every entry of `columns` must have found its column.
         """
-        other = open_table(data, what, columns=self.mapping, shared=True)
+        other = open_table(data, what, notes, columns=self.mapping, shared=True)
         for role, column in self.mapping.items():
             if last and role not in self.columns and role not in other.columns:
                 raise InputError(
@@ -129,6 +132,7 @@ class Table:
         row, others = int(np.argmax(bad)), int(np.sum(bad)) - 1
         value = self.frame[column].iloc[row]
         shown = "a blank" if pd.isna(value) else repr(value) if isinstance(value, str) else value
+        shown = f"{shown:.10g}" if isinstance(shown, float) else shown
         more = f" (and {plural(others, 'more row')})" if others else ""
         raise InputError(f"{self.at(row)}, column {column!r}: {shown} {problem}{more}. {fix}")
 
@@ -150,7 +154,10 @@ class Table:
         """The rows that `where` picks."""
         table = self
         for name, value in (where or {}).items():
-            table = table.take(table.matches(table.key(name, "where"), value, "where"))
+            column = table.key(name, "where")
+            table = replace(
+                table.take(table.matches(column, value, "where")), picked=(*table.picked, column)
+            )
         if not len(table):
             raise InputError(f"No rows of {self.name} are left to work on. Check the selection.")
         return table
@@ -172,12 +179,14 @@ def same_values(present: Iterable[Any], wanted: Any) -> BoolArray:
 
 def as_typed(value: Any) -> str:
     """A value as text, so that 1953, 1953.0 and ' 1953' agree, and 'Male' with 'male'."""
-    return str(value).strip().casefold().removesuffix(".0")
+    text = unicodedata.normalize("NFKC", str(value)).strip().casefold()
+    return text.removesuffix(".0").removesuffix(" 00:00:00")
 
 
 def open_table(
     data: TableLike,
     what: str,
+    notes: Notes,
     *,
     columns: Mapping[str, str] | None = None,
     where: Mapping[str, Any] | None = None,
@@ -191,7 +200,9 @@ def open_table(
     for name, value in (("columns", columns), ("where", where)):
         if not (value is None or isinstance(value, Mapping)):
             raise InputError(f"{name} must be a mapping, such as {name}={_EXAMPLES[name]}.")
-    table = _load(data, what)
+    source = data if isinstance(data, Source) else Source(data)
+    frame, title, paths = load(source, what, notes)
+    table = Table(frame, title, paths=paths, options=source.options)
     if table.frame.columns.has_duplicates:
         name = table.frame.columns[table.frame.columns.duplicated()][0]
         raise InputError(f"{_sentence(table.name)} has two columns named {name!r}. Rename one.")
@@ -204,22 +215,3 @@ def open_table(
         if not shared or table.find(column):
             named[role] = table.key(column, "columns")
     return replace(table, columns=named, mapping=columns or {}, whole=table.frame).select(where)
-
-
-def _load(data: TableLike, what: str) -> Table:
-    if isinstance(data, pd.DataFrame):
-        return Table(data.set_axis([str(name) for name in data.columns], axis=1), what)
-    if not isinstance(data, str | os.PathLike):
-        raise InputError(
-            f"{_sentence(what)} must be a DataFrame, a path or the name of a bundled data set, "
-            f"not {type(data).__name__}."
-        )
-    path, name = Path(data), str(data)
-    if name in DATASETS and not path.is_file():
-        path = DATASETS[name].path
-    elif not path.exists():
-        raise InputError(
-            f"There is no file {name!r}. Check the path, or name a bundled data set. "
-            + suggestion(name, DATASETS)
-        )
-    return Table(read_delimited(path), name, path=path)

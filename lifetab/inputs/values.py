@@ -9,17 +9,21 @@ import pandas as pd
 from lifetab._arrays import FloatArray
 from lifetab.inputs.codes import factorize
 from lifetab.inputs.table import Table, as_typed
+from lifetab.io.numbers import BLANKS
 
-_BLANKS = ("", ".", "na", "nan", "n/a", "null")
 _SEXES = {
     **dict.fromkeys(("female", "females", "f", "woman", "women", "w", "2"), "female"),
     **dict.fromkeys(("male", "males", "m", "man", "men", "1"), "male"),
-    **dict.fromkeys(("total", "both", "both sexes", "all", "persons", "t"), "both"),
+    **dict.fromkeys(
+        ("total", "both", "both sexes", "male and female", "all", "persons", "t"), "both"
+    ),
 }
 
 
 def as_floats(values: "pd.Series[Any]") -> FloatArray:
     """Numbers, with NaN for anything else."""
+    if values.dtype.kind == "m":  # a duration, in days
+        values = values.dt.total_seconds() / 86_400
     if pd.api.types.is_numeric_dtype(values):
         return values.to_numpy(dtype=float, na_value=np.nan)
     codes, distinct = pd.factorize(values)
@@ -35,7 +39,7 @@ def numbers(table: Table, column: str, *, blanks: bool = False, signed: bool = F
     if unread.any():
         cells = raw[unread]
         words = unread.copy()
-        words[unread] = cells.notna() & ~cells.astype(str).str.strip().str.lower().isin(_BLANKS)
+        words[unread] = cells.notna() & ~cells.astype(str).str.strip().str.lower().isin(BLANKS)
         fix = "Write it with a decimal point, and no unit or thousands separator."
         table.reject(words, column, "is not a number", fix)
         if not blanks:
@@ -61,8 +65,10 @@ def sexes(table: Table) -> "pd.Categorical[Any] | None":
         words = {"1": flag, "true": flag, "0": other, "false": other}
     codes, distinct = factorize(table.frame[column])
     typed = [as_typed(value) for value in distinct]
-    if words is _SEXES and "0" in typed:
-        words = {}
+    if words is _SEXES and {"0", "1"} & set(typed):
+        everyone = table.unselected().frame  # picking only the 1s must not change what 1 means
+        if column in everyone and "0" in map(as_typed, everyone[column].unique()):
+            words = {}
     merged, names = pd.factorize(np.array([words.get(word, word) for word in typed], dtype=object))
     return pd.Categorical.from_codes(np.append(merged, -1).astype(np.int32)[codes], pd.Index(names))
 

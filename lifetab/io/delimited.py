@@ -1,87 +1,139 @@
-"""Delimited text with one header row."""
+"""Delimited text, as people and spreadsheets save it."""
 
-import codecs
 import csv
 import io
 import re
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from lifetab._notes import Notes
 from lifetab.errors import InputError
+from lifetab.io import layout
+from lifetab.io.limits import check_shape
+from lifetab.io.numbers import needs_text, settle_numbers
+from lifetab.io.options import ReadOptions
 
-_SEPARATORS = ",;\t|"
-_CODE = re.compile(r"0\d+")
+_SAMPLE = 500  # rows that settle the layout
 
 
-def read_delimited(path: Path) -> pd.DataFrame:
-    """The file's rows, indexed by the row number that a spreadsheet would show."""
+def split_rows(text: str, separator: str, path: Path, count: int | None = None) -> list[list[str]]:
+    lines = io.StringIO(re.sub(r"(?m)^ +| +$", "", text) if separator == " " else text)
     try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    text = _decode(raw, path)
-    lines = text[:200_000].splitlines()
-    skipped = next((i for i, line in enumerate(lines) if line.strip(_SEPARATORS + " ")), None)
-    if skipped is None:
-        raise InputError(f"{path} is empty. It needs a header row and data below it.")
-    separator = max(_SEPARATORS, key=lines[skipped].count)
+        return list(islice(csv.reader(lines, delimiter=separator, skipinitialspace=True), count))
+    except csv.Error as error:
+        raise InputError(f"{path} is not a table ({error}). Save it as CSV.") from None
+
+
+def _find_separator(text: str, path: Path) -> str:
+    if declared := re.match(r'"?sep=(.)"?\n', text, re.I):
+        return declared[1]
+
+    def agreement(separator: str) -> tuple[int, int]:
+        """The columns that it finds names for, and the rows that it splits alike."""
+        rows = split_rows(text, separator, path, 100)
+        sizes = Counter(len(row) for row in rows if len(row) > 1)
+        names = max((layout.known_names(row) for row in rows if len(row) > 1), default=0)
+        return names, max(sizes.values(), default=0)
+
+    separator = max("\t;|,", key=agreement)
+    return separator if agreement(separator)[1] > 1 or agreement(" ")[0] < 2 else " "
+
+
+def parse_rows(
+    body: bytes,
+    separator: str,
+    names: Sequence[str],
+    first_row: int,
+    path: Path,
+    dtype: Any = str,
+    **options: Any,
+) -> pd.DataFrame:
+    """Rows with no header, indexed from `first_row`. Only an empty field is blank."""
+    check_shape(path, body.count(b"\n"), len(names))
     try:
-        header, *sample = islice(csv.reader(lines[skipped:], delimiter=separator), 2000)
-        # Codes such as 007 would lose their zeros as numbers.
-        codes = {i for row in sample for i, cell in enumerate(row) if _CODE.fullmatch(cell)}
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
             frame = pd.read_csv(
-                io.BytesIO(text.encode()),
-                sep=separator,
-                skiprows=skipped,
+                io.BytesIO(body),
+                sep=r"\s+" if separator == " " else separator,
+                names=list(names),
+                header=None,
                 index_col=False,
-                dtype=dict.fromkeys(codes, str),
+                dtype=dtype,
                 keep_default_na=False,
                 na_values=[""],
                 skip_blank_lines=False,
+                skipinitialspace=separator != " ",
                 low_memory=False,
+                **options,
             )
-    except (pd.errors.ParserError, pd.errors.ParserWarning, csv.Error) as error:
-        detail = str(error).strip().removeprefix("Error tokenizing data. C error: ")
-        if isinstance(error, pd.errors.ParserWarning):
-            detail = f"row {skipped + 2} has more fields than the header"
+    except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
+        rows = csv.reader(io.StringIO(body.decode()), delimiter=separator, skipinitialspace=True)
+        problem = "a quote is never closed"
+        if "EOF inside string" not in str(error):
+            row = next((i for i, cells in enumerate(rows) if len(cells) > len(names)), 0)
+            problem = f"row {first_row + row} has more fields than its {len(names)} columns"
         raise InputError(
-            f"{path} is not one table: {detail}. Put the header in the first row, "
+            f"{path} is not one table: {problem}. Mend it, "
             f"and quote any value that holds {separator!r}."
         ) from None
-    names = Counter(name.strip() for name in header if name.strip())
-    if repeated := [name for name, count in names.items() if count > 1]:
-        raise InputError(f"{path} has two columns named {repeated[0]!r}. Rename one.")
-    frame.columns = frame.columns.str.strip()
-    frame.index = pd.RangeIndex(skipped + 2, skipped + 2 + len(frame))
-    blank = frame.isna().to_numpy()
-    spare = blank.all(axis=0) & np.asarray(frame.columns.str.startswith("Unnamed: "))
-    if spare.any() or blank.all(axis=1).any():
-        frame = _restore_integers(
-            frame.iloc[np.flatnonzero(~blank.all(axis=1))].drop(columns=frame.columns[spare])
+    return frame.set_axis(pd.RangeIndex(first_row, first_row + len(frame)))
+
+
+def read_delimited(text: bytes, path: Path, options: ReadOptions, notes: Notes) -> pd.DataFrame:
+    head = b"\n".join(text[:1_000_000].split(b"\n", _SAMPLE)[:_SAMPLE]).decode(errors="ignore")
+    separator = _find_separator(head, path)
+    rows = split_rows(head, separator, path)
+    at = layout.find_header(rows, path)
+    header, below = rows[at], [row for row in rows[at + 2 : at + 7] if any(row)]
+    layout.note_skipped(
+        [row for row in rows[:at] if not "".join(row).startswith("sep=")], "above", path, notes
+    )
+    first = (
+        at
+        + 1
+        + (len(rows) > at + 1 and layout.is_units_row(header, rows[at + 1], below, path, notes))
+    )
+    lines = io.StringIO(head)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    list(islice(reader, first))  # a title or a name may hold line breaks
+    start = min(len(head[: lines.tell()].encode()), len(text))
+
+    tail = text[max(start, len(text) - 20_000) :].split(b"\n")
+    last = [(split_rows(line.decode(errors="ignore"), separator, path) or [[]])[0] for line in tail]
+    footnotes = layout.count_footnotes(last, len(header))
+    layout.note_skipped(last[len(last) - footnotes :], "below", path, notes)
+    stop = len(text) - sum(len(line) + 1 for line in tail[len(tail) - footnotes :])
+
+    sample = rows[first : len(rows) - footnotes * (len(head) >= len(text) - 1)]
+    names = layout.column_names(header, path)
+    if stop <= start:
+        return pd.DataFrame(columns=names)
+    if sample and all(len(row) == len(header) + 1 and not row[-1].strip() for row in sample if row):
+        names.append(f"Unnamed: {len(names)}")  # every row ends with a separator
+    as_text = {
+        name: str
+        for i, name in enumerate(names)
+        if options.decimal == "," or needs_text(row[i] for row in sample if len(row) > i)
+    }
+    frame = parse_rows(text[start:stop], separator, names, first + 1, path, as_text)
+    # Points that first come after the sample may be between thousands too.
+    late = [
+        name
+        for i, name in enumerate(names)
+        if frame[name].dtype.kind == "f"
+        and separator != ","
+        and not any("." in row[i] for row in sample if len(row) > i)
+    ]
+    if late:
+        frame = parse_rows(
+            text[start:stop], separator, names, first + 1, path, as_text | dict.fromkeys(late, str)
         )
-    return frame
-
-
-def _decode(raw: bytes, path: Path) -> str:
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = raw.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file. Save the table as CSV.")
-    return text.rstrip()
-
-
-def _restore_integers(frame: pd.DataFrame) -> pd.DataFrame:
-    """Blank rows make pandas read whole numbers as floats."""
-    floats = frame.select_dtypes(float)
-    whole = [name for name in floats if ((floats[name] % 1 == 0) & (floats[name] < 2**53)).all()]
-    return frame.astype(dict.fromkeys(whole, "int64"))
+    likely = "." if separator in ", " else None
+    return settle_numbers(layout.tidy(frame, path, notes), path, options.decimal, likely, notes)

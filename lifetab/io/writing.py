@@ -1,10 +1,16 @@
 """Frames to text, and bytes to a file that is either whole or untouched."""
 
+import io
 import json
 import os
+import re
 import shutil
 import uuid
+from collections.abc import Mapping
+from itertools import chain
+from numbers import Real
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +19,45 @@ from lifetab.errors import InputError
 
 
 def as_csv(frame: pd.DataFrame) -> str:
-    """CSV at full precision."""
+    """CSV at full precision. A quote before text such as =1+1 keeps it from being run."""
+    frame = frame.rename(columns=_guarded)
+    for name in frame.columns:
+        if frame[name].dtype.kind == "O":
+            codes, values = pd.factorize(frame[name])
+            if (safe := [*map(_guarded, values)]) != list(values):
+                frame[name] = np.array([*safe, None], dtype=object)[codes]
     return frame.to_csv(index=False, lineterminator="\n")
+
+
+def _guarded(value: Any) -> Any:
+    risky = isinstance(value, str) and re.match(r"\s*[-=+@](?![\d.]+$)", value)
+    return f"'{value}" if risky else value
+
+
+def as_workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
+    """An xlsx file in which all text is text, and never a formula."""
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book, buffer = openpyxl.Workbook(write_only=True), io.BytesIO()
+    if max(map(len, sheets.values())) >= 2**20:
+        raise InputError("The table has more rows than a sheet can hold. Write a .csv file.")
+    for title, frame in sheets.items():
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "A2"
+        for row in chain[Any](
+            [frame.columns], frame.astype(object).where(frame.notna(), None).to_numpy()
+        ):
+            cells = []
+            for value in row:
+                if not (value is None or (isinstance(value, Real) and np.isfinite(float(value)))):
+                    value = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value)))
+                    value.data_type = "s"
+                cells.append(value)
+            sheet.append(cells)
+    book.save(buffer)
+    return buffer.getvalue()
 
 
 def as_json(frame: pd.DataFrame) -> str:

@@ -55,7 +55,7 @@ class GroupedRates:
 
         The shapes are (groups, ages) and (groups, bands). A group with no rows gets zeros.
         """
-        table = open_table(data, f"the {column} table")
+        table = open_table(data, f"the {column} table", Notes())
         values = numbers(table, table.require(column))
         member = np.zeros(len(table), dtype=np.intp)
         if self.group is not None:

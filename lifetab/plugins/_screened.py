@@ -45,7 +45,7 @@ class ScreenedCohort:
         where: Mapping[str, Any] | None = None,
     ) -> "ScreenedCohort":
         """Validate a table as `correct` does."""
-        table = open_table(cohort, "the cohort", columns=columns, where=where)
+        table = open_table(cohort, "the cohort", Notes(), columns=columns, where=where)
         patients = read_cohort(
             table, Notes(), death_values, ["scenario"] * ("scenario" in table.frame)
         )

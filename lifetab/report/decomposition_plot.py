@@ -5,20 +5,26 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from lifetab._arrays import FloatArray, limits
 from lifetab.api.arguments import check_count
+from lifetab.inputs.strata import stratify
+from lifetab.inputs.table import Table
 from lifetab.report.canvas import COLOURS, GREY, INK, label_rows, legend, panels, text, titles
-from lifetab.results.decomposition import Decomposition, RateDecomposition, sides_of
+from lifetab.results.decomposition import Decomposition, sides_of
+from lifetab.results.kitagawa import RateDecomposition
 
 _MOST_BARS = 25
 _HATCHES = (None, "///", "...")
 
 
-def plot_decomposition(result: Decomposition, ax: Axes | None, top: int) -> Axes:
+def plot_decomposition(result: Decomposition, ax: Axes | None, top: int, over: str | None) -> Axes:
     check_count("top", top, 1)
+    if over != "age" and (over or "steps" in result.settings):
+        return _plot_series(result, ax, top, over)
     start = result._grid.start
     if len(start) > _MOST_BARS:
         kept = (start % 5 == 0) | (start == 1) | (start == start[0])
@@ -55,11 +61,53 @@ def plot_decomposition(result: Decomposition, ax: Axes | None, top: int) -> Axes
             ticks, names = [*ticks, x[-1] + 2], [*names, "shift"]
         step = math.ceil(len(ticks) / 30)
         panel.set_xticks(ticks[::step], names[::step], rotation=90 if len(ticks) > 8 else 0)
-        change = f"{parts.e_end[i] - parts.e_start[i]:+.2f} years {sides_of(result.settings)}"
+        change = f"{parts.e_end[i] - parts.e_start[i]:+.2f} years"
+        change += "" if "steps" in result.settings else f" {sides_of(result.settings)}"
+        change = f"{result.settings['gap']}: {change}" if "gap" in result.settings else change
         title = panel.get_title("left")
         panel.set_title(f"{title}\n{text(change, 60)}".strip(), loc="left", fontsize=10)
     if entries:
         legend(axes, entries)
+    return axes[0]
+
+
+def _plot_series(result: Decomposition, ax: Axes | None, top: int, over: str | None) -> Axes:
+    """A bar for each value of a key, stacked by cause or, where there is one cause, by age."""
+    keys = Table(result._strata.keys, "the result")
+    along = ["start", "end"] if over is None else [keys.key(over, "over")]
+    facets, facet = stratify(keys, [name for name in result._strata.names if name not in along])
+    labels = keys.frame[along].astype(str).agg("-".join, axis=1)
+    position, ticks = pd.factorize(labels)
+    if len(result._causes) > 1:
+        years, names = top_causes(
+            result._parts.mortality.sum(axis=(1, 3))[..., None], result._causes, top
+        )
+        years, rest = years[..., 0], len(names) < len(result._causes)
+    else:
+        wide = result._broad()
+        years, names, rest = (
+            wide._parts.mortality.sum(axis=(1, 2)),
+            [f"age {x}" for x in wide._grid.labels],
+            False,
+        )
+    if group := result.settings["group"]:
+        years = np.column_stack([result._parts.composition.sum(axis=(1, 2)), years])
+        names = [f"shift in {group}", *names]
+    what = "Contribution (years)" if over is None else f"Years, {text(sides_of(result.settings))}"
+    axes = panels(
+        ax, titles(facets), text(over or result.settings["compare"]), what, size=(5.0, 3.7)
+    )
+    for i, panel in enumerate(axes):
+        x, own = position[facet == i].astype(float), years[facet == i].T
+        entries = stack(panel, x, own, names, rest=rest)
+        entries.append((panel.plot(x, own.sum(axis=0), "o", color=INK, markersize=3)[0], "net"))
+        step = math.ceil(len(ticks) / 20)
+        panel.set_xticks(
+            range(0, len(ticks), step),
+            map(text, ticks[::step]),
+            rotation=90 if len(ticks) > 5 else 0,
+        )
+    legend(axes, entries)
     return axes[0]
 
 

@@ -1,15 +1,18 @@
 """Write a result or a frame to a file, in the format that its suffix names."""
 
+import os
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
 import pandas as pd
 
+from lifetab._version import __version__
 from lifetab.errors import InputError
-from lifetab.io.writing import as_csv, as_json, write_whole
+from lifetab.io.writing import as_csv, as_json, as_workbook, write_whole
 from lifetab.results.base import Result
+from lifetab.results.display import described
 
-TABLES = (".csv", ".json")
+TABLES = (".csv", ".json", ".xlsx")
 SUFFIXES = (*TABLES, ".html", ".png", ".svg", ".pdf")
 
 
@@ -19,21 +22,45 @@ def check_target(path: Path, inputs: Iterable[Path], suffixes: Collection[str]) 
         raise InputError(f"Cannot write {path}. End its name with one of: {', '.join(suffixes)}.")
     if not path.parent.is_dir():
         raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Create it first.")
-    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+    if path.exists() and any(os.path.exists(source) and path.samefile(source) for source in inputs):
         raise InputError(f"{path} is an input, and would be overwritten. Choose another name.")
 
 
-def save(content: Result | pd.DataFrame, path: Path, inputs: Iterable[Path] = ()) -> None:
+def save(
+    content: Result | pd.DataFrame,
+    path: Path,
+    inputs: Iterable[Path] = (),
+    view: pd.DataFrame | None = None,
+) -> None:
+    """`view` stands in for a result's own table, and joins the tables on its page."""
     suffix = path.suffix.lower()
     check_target(path, inputs, SUFFIXES if isinstance(content, Result) else TABLES)
     if isinstance(content, pd.DataFrame) or suffix in TABLES:
-        frame = content if isinstance(content, pd.DataFrame) else content.to_frame()
-        write_whole(path, (as_csv if suffix == ".csv" else as_json)(frame).encode())
+        frame = (
+            content
+            if isinstance(content, pd.DataFrame)
+            else content.to_frame()
+            if view is None
+            else view
+        )
+        if suffix == ".xlsx":
+            about = {"about": _about(content)} if isinstance(content, Result) else {}
+            write_whole(path, as_workbook({"table": frame} | about))
+        else:
+            write_whole(path, (as_csv if suffix == ".csv" else as_json)(frame).encode())
     elif suffix == ".html":
         from lifetab.report.page import render
 
-        write_whole(path, render(content.title, {content.title: content}).encode())
+        write_whole(path, render(content.title, {content.title: content}, view).encode())
     else:
         from lifetab.report.figures import image
 
         write_whole(path, image(content, suffix[1:]))
+
+
+def _about(result: Result) -> pd.DataFrame:
+    rows = [("finding", result.finding()), ("methods", result.methods()), ("lifetab", __version__)]
+    rows += [("warning", text) for text in result.warnings] + [
+        ("note", text) for text in result.notes
+    ]
+    return pd.DataFrame([*rows, *described(result.settings).items()], columns=["item", "text"])

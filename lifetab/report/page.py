@@ -13,15 +13,15 @@ from lifetab._version import __version__
 from lifetab.report.figures import image
 from lifetab.report.references import cited
 from lifetab.results.base import Result
-from lifetab.results.display import readable
+from lifetab.results.display import described, readable
 from lifetab_data import DATASETS
 
 _MOST_ROWS = 2000
 _OPEN_ROWS = 40  # a longer table starts folded
 
 
-def render(title: str, sections: Mapping[str, Result]) -> str:
-    """A page with a section for each result, under its heading."""
+def render(title: str, sections: Mapping[str, Result], view: pd.DataFrame | None = None) -> str:
+    """A page with a section for each result, under its heading. `view` is one more table."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -32,11 +32,14 @@ def render(title: str, sections: Mapping[str, Result]) -> str:
     return environment.get_template("page.html").render(
         title=title,
         version=__version__,
-        sections=[_section(heading, result) for heading, result in sections.items()],
+        sections=[_section(heading, result, view) for heading, result in sections.items()],
     )
 
 
-def _section(heading: str, result: Result) -> dict[str, Any]:
+def _section(heading: str, result: Result, view: pd.DataFrame | None) -> dict[str, Any]:
+    tables = result.tables()
+    if view is not None and not any(map(view.equals, tables.values())):
+        tables = {"As asked": view} | tables
     svg = image(result, "svg")
     width = re.search(rb'width="([\d.]+)pt"', svg)
     keys, methods = result.settings.get("by", ()), result.methods()
@@ -45,26 +48,16 @@ def _section(heading: str, result: Result) -> dict[str, Any]:
         "finding": result.finding(),
         "plot": base64.b64encode(svg).decode(),
         "plot_width": float(width[1]) if width else 500,
-        "tables": [_table(*item, keys) for item in result.tables().items()],
+        "tables": [_table(*item, keys) for item in tables.items()],
         "warnings": result.warnings,
         "notes": result.notes,
         "methods": methods,
-        "settings": {k: _setting(v) for k, v in result.settings.items() if _setting(v)},
+        "settings": described(result.settings),
         "references": sorted({*cited(methods), *result.references()}),
         "sources": [
             DATASETS[name] for name in DATASETS if name in map(str, result.settings.values())
         ],
     }
-
-
-def _setting(value: Any) -> str:
-    if value is None or value is False:
-        return ""
-    if isinstance(value, Mapping | pd.Series):
-        return "; ".join(f"{key} = {_setting(item)}" for key, item in value.items())
-    if isinstance(value, list | tuple):
-        return ", ".join(map(_setting, value))
-    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _table(caption: str, frame: pd.DataFrame, keys: Sequence[str]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The results of `decompose` and `kitagawa`."""
+"""The result of `decompose`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,9 +9,12 @@ import pandas as pd
 
 from lifetab._arrays import FloatArray, limits
 from lifetab.decomposition.kitagawa import Parts
+from lifetab.errors import InputError
 from lifetab.inputs.ages import AgeGrid
+from lifetab.inputs.comparison import read_comparison
 from lifetab.inputs.groupings import Grouping, merge_labels
-from lifetab.inputs.strata import Strata
+from lifetab.inputs.strata import Strata, stratify
+from lifetab.inputs.table import Table
 from lifetab.results.base import Result, findings
 from lifetab.results.life_table import describe_tables
 
@@ -128,6 +131,8 @@ class Decomposition(Result):
         firsts, band_firsts = np.arange(len(grid)), np.arange(len(bands or [None]))
         if ages is not None:
             everything = isinstance(ages, str) and ages == "all"
+            if self.settings["age"] == 1 and grid.start[0] == 0 and isinstance(ages, list | tuple):
+                ages = ages if str(ages[0]) == "0" else [0, *ages]  # age 0 is there for a(1-4)
             firsts = firsts[:1] if everything else grid.coarsen(ages)
             grid = AgeGrid(grid.start[firsts], grid.end)
             if bands is not None:
@@ -159,19 +164,52 @@ class Decomposition(Result):
             _draws=self._draws and add(self._draws),
         )
 
+    def gap(self, *, compare: str, start: Any, end: Any) -> Self:
+        """How the gap between two strata changed: the parts of `end` minus those of `start`.
+
+        After `decompose(compare="year", by="sex", ...)`, `gap(compare="sex", start="male",
+        end="female")` splits the change in women's lead. `e_start` and `e_end` are then the gap.
+        """
+        if self.settings.get("gap"):
+            raise InputError("This is already the change in a gap. Start from the decomposition.")
+        keys = Table(self._strata.keys, "the result")
+        compare = keys.key(compare, "compare")
+        pair = read_comparison(
+            keys, compare, start, end, [n for n in self._strata.names if n != compare], None
+        )
+        rows = pair.table.frame.index.to_numpy()[np.argsort(stratify(pair.table, pair.keys)[1])]
+        first, last = rows[pair.cells[..., 0]]
+
+        def subtract(parts: Parts, axis: int) -> Parts:
+            return Parts(*(v.take(last, axis) - v.take(first, axis) for v in vars(parts).values()))
+
+        gap = f"{pair.sides[1]} minus {pair.sides[0]}"
+        return replace(
+            self,
+            settings={**self.settings, "by": pair.strata.names, "gap": gap},
+            _strata=pair.strata,
+            _parts=subtract(self._parts, 0),
+            _draws=self._draws and subtract(self._draws, 1),
+        )
+
     def tables(self) -> dict[str, pd.DataFrame]:
-        group, start = self.settings["group"], self._grid.start
+        group = self.settings["group"]
         tables = {"Summary": self.summary()}
         spare = [] if group else ["component"]
         if group or len(self._causes) > 1:
             totals = self.aggregate(ages="all").to_frame().drop(columns=["age", *spare])
             tables[f"By {group} and cause" if group else "By cause"] = self._across(totals)
-        broad = np.isin(start, (1, 15, 45, 65, 80)) | (start == start[0]) | (len(start) <= 14)
-        wide = self.aggregate(ages=list(start[broad]), causes="all", groups="all")
+        wide = self._broad().aggregate(causes="all", groups="all")
         ages = wide.to_frame().drop(columns=["cause", *spare, *([group] if group else [])])
         shifts = [] if not group else wide._bands.labels if wide._bands else ["all"]
         labels = (wide._grid.labels + shifts) * len(self._strata)
         return tables | {"By age": self._across(ages.assign(age=labels))}
+
+    def _broad(self) -> Self:
+        """In at most seven age groups."""
+        start = self._grid.start
+        broad = np.isin(start, (1, 15, 45, 65, 80)) | (start == start[0]) | (len(start) <= 7)
+        return self.aggregate(ages=list(start[broad]))
 
     def _across(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A few strata side by side."""
@@ -205,7 +243,9 @@ class Decomposition(Result):
             change = parts.e_end[i] - parts.e_start[i]
             return f"{change:+.2f} years{self._strata.clause(i)} ({', with '.join(details)})"
 
-        lead = f"Life expectancy {what} changed {sides_of(self.settings)} by"
+        gap = self.settings.get("gap")
+        subject = f"The gap in life expectancy {what}, {gap}," if gap else f"Life expectancy {what}"
+        lead = f"{subject} changed {sides_of(self.settings)} by"
         return findings(lead, map(clause, range(len(self._strata))), len(self._strata))
 
     def methods(self) -> str:
@@ -226,62 +266,13 @@ class Decomposition(Result):
             )
         return f"{text} {describe_tables(settings)}"
 
-    def plot(self, ax: "Axes | None" = None, *, top: int = 7) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, top: int = 7, over: str | None = None) -> "Axes":
         """Stacked contributions by age for the `top` causes, with a panel for each stratum.
 
         A grid of over 25 ages is drawn in five-year groups; `aggregate` first for others.
+        `over` names a key, such as the year, to put along the axis in place of age; a series of
+        steps is drawn that way unless `over="age"`.
         """
         from lifetab.report.decomposition_plot import plot_decomposition
 
-        return plot_decomposition(self, ax, top)
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RateDecomposition(Result):
-    """A change in a crude rate, split into composition and the groups' own rates."""
-
-    title: ClassVar[str] = "Kitagawa decomposition"
-    _strata: Strata
-    _groups: tuple[Any, ...]
-    _crude: FloatArray  # (2, strata)
-    _effects: FloatArray  # (strata, 2, groups): composition, then rate
-
-    def to_frame(self) -> pd.DataFrame:
-        """by..., component ("composition" or "rate"), group, contribution."""
-        _, component, group = np.indices(self._effects.shape).reshape(3, -1)
-        columns = {
-            "component": _objects(["composition", "rate"])[component],
-            self.settings["group"]: pd.Series(self._groups).array.take(group),
-            "contribution": self._effects.flatten(),
-        }
-        return self._strata.frame(columns, self._effects[0].size)
-
-    def summary(self) -> pd.DataFrame:
-        """by..., rate_start, rate_end, change, composition, rate."""
-        (start, end), (composition, rate) = self._crude.copy(), self._effects.sum(axis=2).T
-        columns = {"rate_start": start, "rate_end": end, "change": end - start}
-        return self._strata.frame(columns | {"composition": composition, "rate": rate})
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {"Summary": self.summary(), "By group": self.to_frame()}
-
-    def finding(self) -> str:
-        clauses = (
-            f"{shares + rates:+.4g}{self._strata.clause(i)}: {shares:+.4g} from the shift in "
-            f"{self.settings['group']} and {rates:+.4g} from the rates"
-            for i, (shares, rates) in enumerate(self._effects.sum(axis=2))
-        )
-        lead = f"The crude rate changed {sides_of(self.settings)} by"
-        return findings(lead, clauses, len(self._strata))
-
-    def methods(self) -> str:
-        return (
-            "By Kitagawa's (1955) method, composition is each group's change in share times its "
-            "mean rate, and the rate component is its change in rate times its mean share."
-        )
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Both components by group, with a panel for each stratum."""
-        from lifetab.report.decomposition_plot import plot_rate_decomposition
-
-        return plot_rate_decomposition(self, ax)
+        return plot_decomposition(self, ax, top, over)

@@ -1,5 +1,6 @@
 """Frames rounded for reading."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -49,3 +50,18 @@ def _style(name: str, values: np.ndarray[Any, Any]) -> str:
     if 1e-9 < largest <= 1:  # keep three digits of a column of small numbers
         decimals = max(decimals, 2 - int(np.floor(np.log10(largest))))
     return f"z.{6 if name in ('lx', 'dx', 'Lx', 'Tx') and largest < 200 else decimals}f"
+
+
+def described(settings: Mapping[str, Any]) -> dict[str, str]:
+    """The settings that are in force, in words."""
+    return {name: text for name, value in settings.items() if (text := _setting(value))}
+
+
+def _setting(value: Any) -> str:
+    if value is None or value is False:
+        return ""
+    if isinstance(value, Mapping | pd.Series):
+        return "; ".join(f"{key} = {_setting(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_setting, value))
+    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -21,8 +21,23 @@ SYNONYMS = {
     "prob": ("px",),
     "cases": ("case_count", "count"),
     "share": ("shares", "proportion"),
-    "diagnosis_date": ("date_of_diagnosis", "date_diagnosis", "diagdate", "datediag", "dx"),
-    "exit_date": ("date_of_exit", "date_exit", "dateexit", "exit"),
+    "diagnosis_date": (
+        "dx_date",
+        "diag_date",
+        "date_of_diagnosis",
+        "date_diagnosis",
+        "diagdate",
+        "datediag",
+        "dx",
+    ),
+    "exit_date": (
+        "date_of_last_contact",
+        "last_contact",
+        "date_of_exit",
+        "date_exit",
+        "dateexit",
+        "exit",
+    ),
     "days": ("survival_days", "follow_up_days", "surv_dd"),
     "months": ("survival_months", "follow_up_months", "surv_mm"),
     "years": ("survival_years", "follow_up_years", "surv_yy"),
@@ -40,6 +55,8 @@ SYNONYMS = {
     "detection": ("detection_mode", "mode_of_detection"),
 }
 
+MEASURES = ("deaths", "exposure", "rate", "qx", "lx", "ax", "prob", "cases", "share")
+
 
 @lru_cache(maxsize=1024)
 def plain(name: str) -> str:
@@ -56,3 +73,20 @@ def candidates(role: str, names: Iterable[str]) -> list[str]:
         or [name for name in names if plain(name) == plain(role)]
         or [name for name in names if plain(name) in SYNONYMS.get(role, ())]
     )
+
+
+def role_of(name: str) -> str | None:
+    """The role that a column's name suggests."""
+    return _ROLES.get(plain(name))
+
+
+def is_total(value: object) -> bool:
+    """Whether a label stands for the sum of the others."""
+    return bool(_TOTAL.fullmatch(plain(str(value))))
+
+
+_ROLES = {name: role for role, names in SYNONYMS.items() for name in (*names, role)}
+_TOTAL = re.compile(
+    r"(grand_|sub_?)?totals?(_deaths|_all_ages|_all_causes)?|sum|both(_sexes)?|male_and_female"
+    r"|all(_ages?|_causes?(_of_death|_combined)?|_deaths|_persons|_stages)?"
+)

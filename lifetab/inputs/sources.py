@@ -1,0 +1,72 @@
+"""Where a table comes from: a frame, a bundled name, or one or more files."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lifetab._notes import Notes, suggestion
+from lifetab.errors import InputError
+from lifetab.io.files import read_file
+from lifetab.io.joining import join_files
+from lifetab.io.names import role_of
+from lifetab.io.options import ReadOptions
+from lifetab_data import DATASETS
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Source:
+    """Data, with what the user has said about reading it."""
+
+    data: Any
+    options: ReadOptions = field(default_factory=ReadOptions)
+
+    def __str__(self) -> str:
+        return str(self.data)
+
+
+TableLike = pd.DataFrame | PathLike | Sequence[PathLike] | Source
+
+
+def load(source: Source, what: str, notes: Notes) -> tuple[pd.DataFrame, str, tuple[Path, ...]]:
+    """The rows, their name in messages, and the files behind them."""
+    data, options = source.data, source.options
+    if isinstance(data, pd.DataFrame):
+        frame, name, paths = data.set_axis([str(name) for name in data.columns], axis=1), what, []
+        for text in data.attrs.get("warnings", ()):  # already issued, but the result must keep them
+            notes.warnings.append(text)
+        notes.notes.extend(data.attrs.get("notes", ()))
+        frame.attrs = {}
+    else:
+        names = list(data) if isinstance(data, list | tuple) else [data]
+        if not (names and all(isinstance(item, str | os.PathLike) for item in names)):
+            raise InputError(
+                f"{what.capitalize()} must be a DataFrame, a path, "
+                "a list of paths or the name of a "
+                f"bundled data set, not {type(data).__name__}."
+            )
+        paths = [_find(str(item)) for item in names]
+        frames = [read_file(path, options, notes) for path in paths]
+        frame = frames[0] if len(frames) == 1 else join_files(frames, paths, notes)
+        name = " with ".join(map(str, names))
+    if options.per is not None:
+        for column in frame.columns:
+            if role_of(column) in ("rate", "qx") and pd.api.types.is_numeric_dtype(frame[column]):
+                frame = frame.assign(**{column: frame[column] / options.per})
+    return frame, name, tuple(paths)
+
+
+def _find(name: str) -> Path:
+    if os.path.exists(name) and not (name in DATASETS and os.path.isdir(name)):
+        return Path(name)
+    if name not in DATASETS:
+        raise InputError(
+            f"There is no file {name!r}. Check the path, or name a bundled data set. "
+            + suggestion(name, DATASETS)
+        )
+    return DATASETS[name].path

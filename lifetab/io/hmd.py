@@ -1,0 +1,75 @@
+"""Text files of the Human Mortality Database and its sister sites."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from lifetab.errors import InputError
+from lifetab.io.delimited import parse_rows
+
+_HEADER = re.compile(rb"^ *(?:Year|Cohort)[ \t]+(?:Age[ \t]+)?(?:Female|mx)\b.*\n?", re.M)
+# Words of the title -> the column that the numbers become. A count on 1 January is no exposure.
+_KINDS = {
+    "death rates": "rate",
+    "exposure": "exposure",
+    "population size": "population_count",
+    "deaths": "deaths",
+    "life expectancy": "ex",
+    "births": "births",
+}
+
+
+def recognises(head: bytes) -> bool:
+    return bool(_HEADER.search(head))
+
+
+def read_hmd(text: bytes, path: Path) -> pd.DataFrame:
+    """year, sex, age and the file's measure; the Total column becomes the sex 'total'.
+
+    Years such as `1959-` and `1959+`, on either side of a change of territory, stay apart.
+    """
+    header = _HEADER.search(text)
+    assert header is not None
+    title = text[: header.start()].decode().strip()
+    names = header[0].decode().split()
+    frame = parse_rows(
+        text[header.end() :].rstrip(), " ", names, text.count(b"\n", 0, header.end()) + 1, path
+    )
+    frame = frame.dropna(how="all")
+    keys = [name for name in names if name in ("Year", "Age", "Cohort")]
+    for name in names[len(keys) :]:
+        values = pd.to_numeric(frame[name].mask(frame[name] == "."), errors="coerce")
+        for row in frame.index[values.isna() & (frame[name] != ".")][:1]:
+            raise InputError(
+                f"{path}, row {row}, column {name!r} holds no number. Download the file again."
+            )
+        frame[name] = values
+    by_cohort = "Cohort" in keys or "(cohort" in title.lower()
+    period = keys[0]
+    if frame[period].str.isdigit().all():
+        frame[period] = frame[period].astype("int64")
+    frame = frame.rename(
+        columns={period: "birth_year" if by_cohort else "year", "Age": "age", "mx": "rate"}
+    )
+    labels = list(frame.columns[: len(keys)])
+
+    if "Female" in names:
+        kind = next((column for words, column in _KINDS.items() if words in title.lower()), None)
+        if kind is None:
+            raise InputError(
+                f"{path} has a column for each sex, but no title that says "
+                "whether they hold deaths, "
+                "exposure or rates. Keep the first line of the download."
+            )
+        sexes = [
+            frame[labels].assign(sex=sex.lower(), **{kind: frame[sex]})
+            for sex in names[len(keys) :]
+        ]
+        frame = pd.concat(sexes)
+    elif sex := re.search(r"\b(female|male|total|both sexes)s?\b", title, re.I):
+        frame["sex"] = sex[1].lower().replace("both sexes", "total")
+    first = [name for name in (labels[0], "sex", *labels[1:]) if name in frame]
+    frame = frame[[*first, *(name for name in frame.columns if name not in first)]]
+    frame.attrs["country"] = title.split(",")[0].strip()
+    return frame

@@ -1,0 +1,117 @@
+"""Numbers as people write them: decimal commas, and separators between thousands."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifetab._notes import Notes
+from lifetab.errors import InputError
+from lifetab.io.names import role_of
+
+BLANKS = ("", ".", "na", "nan", "n/a", "null")
+_CODE = re.compile(r"0\d+")
+_LABELS = ("id", "case_id", "cause")
+_SMALL = ("age", "years", "life_expectancy", "loss", "ax", "prob")  # never in the thousands
+_LARGE = ("deaths", "exposure", "cases", "lx", "days")
+
+
+def _written(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+"
+    return re.compile(
+        rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d+)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?", re.ASCII
+    )
+
+
+_WAYS = {".": _written(".", ","), ",": _written(",", ".")}
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip().replace("\u2212", "-").replace("\u2019", "'")
+
+
+def marks(text: str) -> str:
+    """The decimal marks under which a text is a number."""
+    return "".join(mark for mark, pattern in _WAYS.items() if pattern.fullmatch(_plain(text)))
+
+
+def _is_ambiguous(text: str) -> bool:
+    return len(marks(text)) == 2 and ("." in text or "," in text)
+
+
+def needs_text(cells: Iterable[str]) -> bool:
+    """Whether a column must first be read as text: codes such as 007, or figures such as 1.234."""
+    cells = {cell.strip() for cell in cells}
+    dotted = [cell for cell in cells if "." in cell]
+    return any(map(_CODE.fullmatch, cells)) or (bool(dotted) and all(map(_is_ambiguous, dotted)))
+
+
+def settle_numbers(
+    frame: pd.DataFrame, path: Path, decimal: str | None, likely: str | None, notes: Notes
+) -> pd.DataFrame:
+    """Convert the columns of text that hold numbers, under one decimal mark for the whole file.
+
+    `likely` is the mark to take if the file itself does not show it.
+    """
+    columns, seen = {}, set()
+    for name in frame.columns:
+        column = frame[name]
+        if column.dtype.kind == "f":
+            seen |= {"."} if np.any(column.dropna() % 1) else set()
+        elif column.dtype.kind == "O":
+            sample = [c for c in column.dropna().head(200) if str(c).strip().lower() not in BLANKS]
+            if sum(bool(marks(str(cell))) for cell in sample) >= len(sample) / 2 > 0:
+                codes, distinct = pd.factorize(column)
+                texts = [cell for cell in distinct if isinstance(cell, str)]
+                if not (any(map(_CODE.fullmatch, texts)) and role_of(name) in (None, *_LABELS)):
+                    columns[name] = codes, distinct, texts
+                    if role_of(name) not in (None, *_LABELS):
+                        seen |= _evidence(texts, role_of(name))
+    mark = decimal or (seen.pop() if len(seen) == 1 else None)
+    for name, (codes, distinct, texts) in columns.items():
+        own = _evidence(texts, role_of(name))
+        doubt = next(filter(_is_ambiguous, texts), None)
+        chosen = decimal or (own.pop() if len(own) == 1 else mark or (None if seen else likely))
+        if chosen is None and doubt and "." in doubt and role_of(name) not in _LARGE:
+            chosen = "." if all(map(_is_ambiguous, texts)) else None  # three decimals throughout
+        if chosen is None and doubt:
+            if role_of(name) is None:
+                continue
+            row = frame.index[codes == list(distinct).index(doubt)][0]
+            raise InputError(
+                f"{path}, row {row}, column {name!r}: {doubt!r} could be about one or about a "
+                "thousand. Say which mark is the decimal, with read's decimal='.' or decimal=','."
+            )
+        if doubt and not (decimal or own or mark) and "," in doubt:
+            notes.add(f"In {path}, commas in {name} were read as thousands; read takes decimal=.")
+        values = [_value(cell, chosen or ".") for cell in distinct]
+        frame[name] = pd.Series(
+            np.array([*values, np.nan], dtype=object)[codes], frame.index
+        ).infer_objects()
+    floats = frame.select_dtypes(float)
+    whole = [
+        n for n in floats if role_of(str(n)) in ("year", "age", "id") and (floats[n] % 1 == 0).all()
+    ]
+    return frame.astype(dict.fromkeys(whole, "int64")) if whole else frame
+
+
+def _evidence(texts: list[str], role: str | None) -> set[str]:
+    """The decimal marks that a column's figures show, or that its role leaves as the only way."""
+    shown = {mark for mark in map(marks, texts) if len(mark) == 1}
+    between = {mark for text in filter(_is_ambiguous, texts) for mark in ".," if mark in text}
+    if shown or role not in (*_SMALL, "participants"):
+        return shown
+    return between if role in _SMALL else {"," if mark == "." else "." for mark in between}
+
+
+def _value(cell: Any, decimal: str) -> Any:
+    if not isinstance(cell, str):
+        return cell
+    if decimal not in marks(cell):
+        return np.nan if cell.strip().lower() in BLANKS else cell
+    text = re.sub(r"[ ',]" if decimal == "." else r"[ '.]", "", _plain(cell)).replace(",", ".")
+    return int(text) if text.lstrip("+-").isdigit() and len(text) < 18 else float(text)

@@ -1,0 +1,41 @@
+"""What a user can say about a file, where the file itself does not settle it."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+from lifetab.errors import InputError
+
+DATE_ORIGINS = {
+    "excel": "1899-12-30",
+    "stata": "1960-01-01",
+    "sas": "1960-01-01",
+    "r": "1970-01-01",
+}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The arguments of `read` of the same names."""
+
+    decimal: str | None = None
+    day_first: bool | None = None
+    date_origin: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    suppressed: float | None = None
+    per: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal={self.decimal!r} is not known. Use '.' or ','.")
+        if self.day_first not in (None, True, False):
+            raise InputError(f"day_first={self.day_first!r} must be True or False.")
+        if self.date_origin not in (None, *DATE_ORIGINS):
+            raise InputError(
+                f"date_origin={self.date_origin!r} is not known. Use one of: "
+                f"{', '.join(DATE_ORIGINS)}."
+            )
+        for name, least in (("suppressed", 0), ("per", 1)):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, Real) and least <= float(value) < 1e9):
+                raise InputError(f"{name}={value!r} must be a number, {least} or more.")

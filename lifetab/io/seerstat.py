@@ -1,0 +1,165 @@
+"""Exports of SEER*Stat: a text file, and a dictionary with its names, separator and codes."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from lifetab._notes import Notes, plural
+from lifetab.errors import InputError
+from lifetab.io.delimited import parse_rows
+from lifetab.io.layout import column_names
+from lifetab.io.options import ReadOptions
+
+_SEPARATORS = {"tab": "\t", "comma": ",", "semi-colon": ";", "semicolon": ";", "space": " "}
+_ROLES = {
+    "age": r"age (recode|at diag).*|age",
+    "sex": r"sex",
+    "year": r"year of (diagnosis|death).*",
+    "id": r"patient id",
+    "months": r"survival months",
+    "status": r"vital status recode.*",
+    "exposure": r"population",
+    "rate": r"crude rate",
+}
+_UNKNOWN = ("", ".", "Unknown", "Blank(s)", "NA")
+
+
+@dataclass(frozen=True)
+class Dictionary:
+    names: list[str]
+    separator: str
+    options: dict[str, str]  # by lower-case name
+    codes: dict[str, dict[str, str]]  # variable -> code -> label
+
+
+def is_dictionary(head: bytes) -> bool:
+    return head.lstrip().startswith(b"[System]")
+
+
+def partner(path: Path, *, is_dictionary: bool) -> Path | None:
+    """The dictionary beside a data file, or the data file beside a dictionary."""
+    stem = re.sub(r"(\.(txt|dic|csv))?(\.gz)?$", "", path.name, count=1, flags=re.I)
+    suffixes = (".txt", ".TXT", ".txt.gz", ".gz", ".csv") if is_dictionary else (".dic", ".DIC")
+    if not is_dictionary and path.suffix.lower() not in (".txt", ".gz"):
+        return None
+    found = next((p for s in suffixes if (p := path.with_name(stem + s)).is_file()), None)
+    if found is None and is_dictionary:
+        raise InputError(f"{path} is a SEER*Stat dictionary. Put its data, {stem}.txt, beside it.")
+    return found
+
+
+def parse_dictionary(text: str, path: Path) -> Dictionary:
+    sections: dict[str, dict[str, str]] = {}
+    section: dict[str, str] = {}
+    for line in map(str.strip, text.split("\n")):
+        if line.startswith("[") and line.endswith("]"):
+            section = sections.setdefault(line[1:-1], {})
+        elif "=" in line:
+            key, _, value = line.partition("=")
+            section[key.strip()] = value.strip()
+    options = {
+        key.lower(): value
+        for title in ("System", "Session Options", "Export Options")
+        for key, value in sections.get(title, {}).items()
+    }
+    variables = next((s for title, s in sections.items() if title.endswith("Variables")), {})
+    count = sum(bool(re.fullmatch(r"Var\d+Name", key)) for key in variables)
+    names = [variables.get(f"Var{i + 1}Name", "") for i in range(count)]
+    separator = _SEPARATORS.get(options.get("field delimiter", "").lower())
+    if not (names and all(names) and separator):
+        raise InputError(
+            f"The SEER*Stat dictionary of {path} lacks its variables or its field delimiter. "
+            "Export both files again."
+        )
+    codes = {name: sections[f"Format={name}"] for name in names if f"Format={name}" in sections}
+    return Dictionary(column_names(names, path), separator, options, codes)
+
+
+def read_seerstat(
+    dictionary: str, text: bytes, path: Path, options: ReadOptions, notes: Notes
+) -> pd.DataFrame:
+    """A frame with labels in place of codes, and lifetab's names for the columns that it uses."""
+    about = parse_dictionary(dictionary, path)
+    named = about.options.get("variable names included", "").lower() == "true"
+    body = text.partition(b"\n")[2] if named else text
+    frame = parse_rows(body.rstrip(b"\n"), about.separator, about.names, 1 + named, path).dropna(
+        how="all"
+    )
+    if (
+        frame[about.names[-1]].isna().all()
+        and body.split(b"\n", 1)[0].count(about.separator.encode()) < len(about.names) - 1
+    ):
+        raise InputError(f"{path} has fewer columns than its dictionary. Export both files again.")
+    coded = about.options.get("variable format", "").lower() == "numeric"
+    for name in about.names:
+        cells = frame[name].str.strip()
+        if coded and name in about.codes:
+            labels = {
+                code.lstrip("0"): label.strip('" ') for code, label in about.codes[name].items()
+            }
+            labelled = cells.str.lstrip("0").map(labels)
+            # A format may label only a number's special codes, as 9999 for unknown months.
+            strange = labelled.isna() & cells.notna() & ~cells.isin(_UNKNOWN)
+            if strange.any() and not re.search("months|age at|size|number", name, re.I):
+                raise InputError(
+                    f"{path}, row {strange.idxmax()}, column {name!r}: the code "
+                    f"{cells[strange].iloc[0]} is not in the dictionary. Export both files again."
+                )
+            cells = labelled.astype(object).where(labelled.notna(), cells)
+        frame[name] = _numbers_if_all(cells, name, path, options, notes)
+    return _with_roles(frame, about, path, notes)
+
+
+def _numbers_if_all(
+    cells: "pd.Series[str]", name: str, path: Path, options: ReadOptions, notes: Notes
+) -> "pd.Series[str] | pd.Series[float]":
+    """A flag after a number is dropped; one that stands alone marks a suppressed value."""
+    bare = (
+        cells.astype(object)
+        .where(cells.notna(), "")
+        .astype(str)
+        .str.replace(r"[\^~#*!@$%&]+$|^\+$|,(?=\d{3})", "", regex=True)
+    )
+    values = pd.to_numeric(bare.mask(bare.isin(_UNKNOWN)), errors="coerce")
+    if values.isna().all() or (values.isna() & ~bare.isin(_UNKNOWN)).any():
+        return cells
+    hidden = cells == "^"
+    if hidden.any() and name.lower() == "count":
+        notes.warn(
+            f"{path} has {plural(hidden.sum(), 'suppressed count')}; "
+            "read's suppressed= gives them a value."
+        )
+        values = values if options.suppressed is None else values.mask(hidden, options.suppressed)
+    return values
+
+
+def _with_roles(frame: pd.DataFrame, about: Dictionary, path: Path, notes: Notes) -> pd.DataFrame:
+    mortality = "mortality" in about.options.get("database name", "").lower()
+    renamed = {}
+    for role, pattern in (
+        *_ROLES.items(),
+        ("deaths" if mortality else "cases", "count"),
+        *[("cause", "cause of death recode")] * mortality,
+    ):
+        found = [name for name in about.names if re.fullmatch(pattern, name, re.I)]
+        exact = [name for name in found if re.search("single ages|at diag", name)]
+        if len(found) == 1 or len(exact) == 1:
+            renamed[(exact or found)[0]] = role
+    frame = frame.rename(columns=renamed)
+    if "rate" in frame:
+        per = about.options.get("ratesascasesper", "")
+        if not (per.isdigit() and int(per) and pd.api.types.is_numeric_dtype(frame["rate"])):
+            raise InputError(
+                f"The dictionary of {path} does not give its rates' unit. Export it again."
+            )
+        frame["rate"] = frame["rate"] / int(per)
+        if not mortality:
+            frame = frame.rename(columns={"rate": "incidence"})
+    if "exposure" in frame and "age" in frame and (ageless := frame["age"] == "Unknown").any():
+        notes.warn(f"{plural(ageless.sum(), 'row')} of unknown age in {path} were left out.")
+        frame = frame[~ageless]
+    if "months" in frame:
+        notes.add(f"{path} counts completed months, so follow-up is half a month short on average.")
+    return frame

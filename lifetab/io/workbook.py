@@ -1,0 +1,87 @@
+"""Excel workbooks."""
+
+import io
+import warnings
+import zipfile
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lifetab._notes import Notes, listing, suggestion
+from lifetab.errors import InputError
+from lifetab.io import layout
+from lifetab.io.limits import check_limit, check_shape
+from lifetab.io.numbers import settle_numbers
+from lifetab.io.options import ReadOptions
+
+
+def read_workbook(raw: bytes, path: Path, options: ReadOptions, notes: Notes) -> pd.DataFrame:
+    """The one sheet that holds a table, or the one that the user names."""
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            check_limit(
+                path, "bytes of workbook unpacked", sum(i.file_size for i in archive.infolist())
+            )
+            if "xl/workbook.xml" not in archive.namelist():
+                raise InputError(
+                    f"{path} is an archive, not an xlsx workbook. Unpack it, or save it as xlsx."
+                )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # of styles and extensions
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            sheet, rows, width = _pick_sheet(book, path, options.sheet, notes), [], 0
+            for row in sheet.iter_rows(values_only=True):
+                rows.append(row)
+                width = max(width, len(row))
+                check_shape(path, len(rows), width)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # a damaged workbook can fail in any of the parsers below
+        raise InputError(f"{path} is a damaged workbook ({error!r}). Save it again.") from None
+
+    at = layout.find_header(rows[:500], path)
+    header = [*rows[at], *[None] * (width - len(rows[at]))]
+    layout.note_skipped(rows[:at], "above", path, notes)
+    below = [row for row in rows[at + 2 : at + 7] if any(row)]
+    first = (
+        at
+        + 1
+        + (len(rows) > at + 1 and layout.is_units_row(header, rows[at + 1], below, path, notes))
+    )
+    stop = len(rows) - layout.count_footnotes(rows[first:], width)
+    layout.note_skipped(rows[stop:], "below", path, notes)
+    filled = {number + 1: rows[number] for number in range(first, stop) if rows[number]}
+    frame = pd.DataFrame(list(filled.values()), list(filled), dtype=object).reindex(
+        columns=range(width)
+    )
+    frame = layout.tidy(
+        frame.set_axis(layout.column_names(header, path), axis=1).infer_objects(), path, notes
+    )
+    return settle_numbers(frame.infer_objects(), path, options.decimal, None, notes)
+
+
+def _pick_sheet(book: Any, path: Path, name: str | None, notes: Notes) -> Any:
+    sheets, heads = {sheet.title: sheet for sheet in book.worksheets}, {}
+    for title, sheet in sheets.items():
+        sheet.reset_dimensions()  # those that a file declares are often wrong
+        heads[title] = [row for row in islice(sheet.iter_rows(values_only=True), 100) if any(row)]
+    if name is not None:
+        if name not in sheets:
+            raise InputError(f"{path} has no sheet {name!r}. {suggestion(name, sheets)}")
+        return sheets[name]
+    used = [title for title in sheets if heads[title]] or list(sheets)[:1]
+    tables = [
+        title for title in used if max(map(layout.known_names, heads[title]), default=0) > 1
+    ] or used
+    if len(tables) > 1:
+        raise InputError(
+            f"{path} has tables on several sheets: {listing(tables)}. "
+            f"Pick one with read's sheet={tables[0]!r}."
+        )
+    if len(used) > 1:
+        notes.add(f"Of the sheets in {path}, {tables[0]!r} was read.")
+    return sheets[tables[0]]
