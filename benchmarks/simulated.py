@@ -131,3 +131,46 @@ def random_registry(kind: str, rng: np.random.Generator) -> Registry:
         follow_up=rng.uniform(5, 20),
         accrual=rng.uniform(0, 0.9),
     )
+
+
+def comorbid_registry(
+    size: int, rng: np.random.Generator, *, follow_up: float = 25
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, float]:
+    """A population where comorbidity triples both the chance of cancer and other mortality.
+
+    Everyone is 65 at the start of 2000. Gives the patients, the people without cancer, the whole
+    population's rates, and the patients' true loss.
+    """
+    rate, excess, share, ratio = 0.04, 0.1, 0.25, 3
+    ill = rng.random(size) < share
+    cancer = rng.random(size) < 0.02 * np.where(ill, ratio, 1)
+    own = rate * np.where(ill, ratio, 1)
+    death = rng.exponential(1 / (own + excess * cancer))
+    people = pd.DataFrame({"id": np.arange(size), "age": 65.0, "sex": "female", "year": 2000})
+    people["comorbid"], people["years"] = ill, np.minimum(death, follow_up)
+    people["dead"] = (death <= follow_up).astype(int)
+    since = np.arange(66) + 0.5
+    alive = np.array([[1 - share], [share]]) * np.exp(-np.outer([rate, ratio * rate], since))
+    rates = pd.DataFrame({"sex": "female", "age": 65 + np.arange(66)})
+    rates["rate"] = np.array([rate, ratio * rate]) @ alive / alive.sum(axis=0)
+    truth = float(np.mean((1 / own - 1 / (own + excess))[cancer]))
+    return people[cancer], people[~cancer], rates, truth
+
+
+def dated_people(size: int, rng: np.random.Generator, *, patients: bool) -> pd.DataFrame:
+    """A registry's rows, with exact dates: lung cancer patients, or a pool of referents."""
+    day = np.timedelta64(1, "D")
+    start, end = np.datetime64("2002-01-01"), np.datetime64("2017-12-31")
+    people = pd.DataFrame({"id": np.arange(size) + (0 if patients else 10**8)})
+    people["sex"] = rng.choice(SEXES, size)
+    for name, share in {"cancer": 0.08, "renal": 0.01, "neural": 0.003, "liver": 0.002}.items():
+        people[name] = (rng.random(size) < share).astype(int)
+    if patients:
+        entry = start + rng.integers(14 * 365, size=size) * day
+        people["age"], people["diagnosis_date"] = rng.uniform(55, 83, size).round(3), entry
+    else:
+        entry = np.full(size, start)
+        people["birth_date"] = start - rng.integers(41 * 365, 83 * 365, size) * day
+    death = entry + (1 + rng.exponential(1500 if patients else 12_000, size)).astype(int) * day
+    people["exit_date"], people["dead"] = np.minimum(death, end), (death <= end).astype(int)
+    return people

@@ -1,6 +1,8 @@
 """Print every speed ratio from one run. Each race first checks that both sides agree.
 
-python benchmarks/speed.py [tables ...]
+python benchmarks/speed.py [startup tables survival matching study]
+
+A race whose peer is not installed is skipped, with the command that installs it.
 """
 
 import importlib
@@ -9,9 +11,11 @@ import tempfile
 import warnings
 from pathlib import Path
 
+from timing import Race
+
 import lifetab as lt
 
-GROUPS = ("tables",)
+GROUPS = ("startup", "tables", "survival", "matching", "study")
 
 
 def main(names: list[str]) -> int:
@@ -24,7 +28,7 @@ def main(names: list[str]) -> int:
         with tempfile.TemporaryDirectory() as folder:
             for race in importlib.import_module(f"races_{name}").races(Path(folder)):
                 print(race, flush=True)
-                missed += not race.met
+                missed += isinstance(race, Race) and not race.met
     return int(missed > 0)
 
 

@@ -57,6 +57,10 @@ AGES = [60, 65, 70]
         (rates(AGES, **COUNTS), {"where": {"age": 1}}, "no row of the data has it"),
         (rates(AGES, rate=[0.3, 0.2, 0.1]), {"kannisto": True}, "3 closed age groups"),
         (rates([80, 85, 90, 95], rate=[0.3, 0.2, 0.1, 1]), {"kannisto": True}, "no rise"),
+        (rates([60, 65, 70, 75, 80, 90], rate=0.1), {}, "row 4.*followed by age 90.*gap"),
+        (rates([60, 65, 70, 75], rate=0.1, ax=0.5), {}, "fractions of the interval"),
+        (rates([60], lx=1, year=2000), {"birth_year": 1940}, "do not follow a cohort"),
+        (rates(AGES, **COUNTS), {"where": "age=60"}, "must be a mapping"),
         (rates([]), {}, "no rows"),
         ("denmark_cause", {}, "Did you mean 'denmark_causes'"),
         ([1, 2], {}, "must be a DataFrame"),
@@ -171,3 +175,54 @@ def test_the_users_frame_is_left_alone():
     lt.loss_of_life_expectancy(cohort, population=population)
     pd.testing.assert_frame_equal(cohort, copies[0])
     pd.testing.assert_frame_equal(population, copies[1])
+
+
+def test_picking_rows_does_not_change_what_a_code_means():
+    cohort = patients([1.0, 2], sex=[0, 1])
+    with pytest.raises(lt.InputError, match="0 and 1 is ambiguous"):
+        lt.loss_of_life_expectancy(cohort, population=flat_population(0.1), where={"sex": 1})
+
+
+def test_an_exact_status_beats_a_synonym_of_dead():
+    cohort = patients([1.0, 3], status=["cancer", "other"], event=[1, 0]).drop(columns="dead")
+    result = lt.loss_of_life_expectancy(cohort, population=flat_population(0.1))
+    assert result.to_frame()["life_expectancy"][0] == approx(2)
+
+
+def test_the_scale_of_sampling_weights_changes_nothing():
+    cohort = lt.datasets.load("mgus_cohort")
+    a, b = (
+        lt.loss_of_life_expectancy(c, population="us_population_rates", bootstrap=0)
+        for c in (cohort, cohort.assign(weight=100.5))
+    )
+    assert a.to_frame()["loss"][0] == approx(b.to_frame()["loss"][0])
+
+
+def test_a_table_cut_short_does_not_gain_an_open_age():
+    data = rates(range(6), rate=0.1)
+    for cut, options in (
+        (lt.life_table(data, until=3).to_frame(), {}),
+        (data, {"where": {"age": [0, 1, 2]}}),
+    ):
+        with pytest.raises(lt.InputError, match="is closed.*until=3"):
+            lt.life_table(cut, **options)
+
+
+def test_shares_and_totals_cannot_pass_for_cases_and_groups():
+    keys = {"year": [1, 1, 2, 2], "size": ["small", "large"] * 2}
+    data = rates(50, deaths=10, exposure=100, **keys)
+    options = {"compare": "year", "start": 1, "end": 2, "group": "size"}
+    with pytest.raises(lt.InputError, match="counts of cases, not shares"):
+        lt.decompose(data, cases=pd.DataFrame(keys).assign(share=50), confidence=0.9, **options)
+    with pytest.raises(lt.InputError, match="row 1.*is a total, not a group"):
+        lt.kitagawa(data.replace("large", "Total"), **options)
+
+
+def test_columns_may_name_the_populations_own():
+    population = flat_population(0.1).rename(columns={"rate": "haz"})
+    result = lt.loss_of_life_expectancy(
+        patients([1.0]), population=population, columns={"rate": "haz"}
+    )
+    assert result.to_frame()["referent_expectancy"][0] == approx(10, rel=1e-4)
+    with pytest.raises(lt.InputError, match="neither the cohort nor the population"):
+        lt.loss_of_life_expectancy(patients([1.0]), population=population, columns={"rate": "hz"})

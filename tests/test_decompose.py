@@ -234,3 +234,33 @@ def test_kitagawa_on_plain_rates(columns):
     result = lt.kitagawa(data, compare="year", start=1, end=2, group="age")
     assert_allclose(result.to_frame()["contribution"], [-0.45, 1.2, 0.35, -1.3])
     assert_allclose(result.summary().iloc[0], [3, 2.8, -0.2, 0.75, -0.95])
+
+
+def test_a_series_is_its_steps_and_they_add_up_to_the_whole():
+    options = {"compare": "year", "by": "sex"}
+    series = lt.decompose("denmark_causes", start=1953, end=1983, steps=[1973, 1963], **options)
+    step = lt.decompose("denmark_causes", start=1963, end=1973, **options).to_frame()
+    assert_allclose(series.to_frame().query("start == 1963")["contribution"], step["contribution"])
+    e = lt.life_table("denmark_causes", by=["year", "sex"]).expectancy()
+    assert_allclose(series.summary().groupby("sex")["change"].sum(), e[1983] - e[1953])
+    assert (
+        len(lt.decompose("denmark_causes", start=1953, end=1983, steps=True, **options).summary())
+        == 12
+    )
+    bars = series.plot().patches
+    assert sum(bar.get_height() for bar in bars) == approx((e[1983] - e[1953])["female"])
+
+
+def test_the_change_in_a_gap_is_the_same_from_either_side():
+    years = {"compare": "year", "start": 1953, "end": 1983}
+    sexes = {"compare": "sex", "start": "male", "end": "female"}
+    gap = lt.decompose("denmark_causes", **years, by="sex", confidence=0.9, draws=30).gap(**sexes)
+    other = lt.decompose("denmark_causes", **sexes, by="year").gap(**years)
+    e = lt.life_table("denmark_causes", by=["sex", "year"]).expectancy()
+    lead = e["female"] - e["male"]
+    assert_allclose(gap.summary()[["e_start", "e_end"]].iloc[0], lead[[1953, 1983]])
+    for result in (gap, other):
+        assert result.to_frame()["contribution"].sum() == approx(lead[1983] - lead[1953])
+    assert (
+        gap.summary()["change_low"][0] < lead[1983] - lead[1953] < gap.summary()["change_high"][0]
+    )

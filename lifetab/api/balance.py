@@ -27,14 +27,28 @@ def balance_rows(
     weights = patients.weight / patients.weight.sum(), weight / weight.sum()
 
     def means(name: str, *sides: FloatArray) -> tuple[Any, ...]:
-        a, b = (w @ x for w, x in zip(weights, sides, strict=True))
-        spread = np.sqrt((weights[0] @ (sides[0] - a) ** 2 + weights[1] @ (sides[1] - b) ** 2) / 2)
-        return name, "mean", a, b, (a - b) / spread if spread > 1e-9 else 0.0
+        known = [(x[~np.isnan(x)], w[~np.isnan(x)]) for x, w in zip(sides, weights, strict=True)]
+        if not all(len(x) for x, _ in known):
+            return name, "mean", np.nan, np.nan, np.nan
+        a, b = (np.average(x, weights=w) for x, w in known)
+        spread = np.sqrt(
+            sum(
+                np.average((x - m) ** 2, weights=w) for (x, w), m in zip(known, (a, b), strict=True)
+            )
+            / 2
+        )
+        return name, "mean", a, b, (a - b) / max(spread, 1e-9) if abs(a - b) > 1e-9 else 0.0
 
     def shares(name: str, *codes: IntArray, values: list[Any]) -> Iterator[tuple[Any, ...]]:
         a, b = (sum_by(x, w, len(values)) for w, x in zip(weights, codes, strict=True))
         spread = np.sqrt(np.maximum(a * (1 - a) + b * (1 - b), 0) / 2)
-        rows = zip(values, a, b, ratio(a - b, np.where(spread > 1e-6, spread, 0)), strict=True)
+        rows = zip(
+            values,
+            a,
+            b,
+            ratio(a - b, np.where(np.abs(a - b) > 1e-9, np.maximum(spread, 1e-9), 0)),
+            strict=True,
+        )
         return ((name, str(level), *rest) for level, *rest in rows if rest[0] or rest[1])
 
     yield means("age", patients.age, age)

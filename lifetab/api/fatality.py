@@ -110,7 +110,7 @@ def fatality_rates(
 
 
 def _age_groups(age: np.ndarray[Any, Any], ages: Bands, open_age: float | None) -> AgeGrid:
-    if isinstance(ages, int | float):
+    if isinstance(ages, int | float | np.number):
         check_positive(ages=ages)
         last = min(age.max() // ages * ages, 100) if open_age is None else open_age
         starts = np.arange(age.min() // ages * ages, last, ages)

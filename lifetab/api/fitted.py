@@ -103,6 +103,8 @@ class FlexibleModel(Result):
     ) -> pd.DataFrame:
         """keys..., time, estimate, se, low, high: for each row of `data`, or the cohort's mean.
 
+        With `by` or `standardise`, the rows of `data` are averaged too.
+
         `measure` is "relative_survival", "excess_hazard", or their all-cause "survival" and
         "hazard", for which `data` also needs age, sex and a date. A mean hazard is that of the
         mean survival curve.
@@ -115,7 +117,7 @@ class FlexibleModel(Result):
             raise InputError("The model has no hazard at time 0. Start times just after it.")
         patients, z, weight = self._subjects(data, by, standardise, notes, placed=all_cause)
         strata, stratum, placed = patients.strata, patients.stratum, patients.placed
-        if data is not None and by is None:
+        if data is not None and by is None and standardise is None:
             kept = patients.cohort.table.frame.drop(columns=_PREDICTED, errors="ignore")
             strata, stratum = Strata(kept.reset_index(drop=True)), np.arange(len(z))
         lives = placed.followed(asked.max() + 1e-6) if all_cause else None
@@ -264,7 +266,7 @@ class FlexibleModel(Result):
             )
             dates = read_diagnosis(table, notes)
             if "year" in self._design.data and not table.find("year") and dates:
-                table = replace(table, frame=table.frame.assign(year=dates.years))
+                table = replace(table, frame=table.frame.assign(year=np.floor(dates.years)))
             z, unknown = self._design.apply(table), np.full(len(table), np.nan)
             age = read_ages(table) if placed or standardise is not None else unknown
             people = Cohort(

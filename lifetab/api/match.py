@@ -63,7 +63,7 @@ def match(
         Let one person serve several patients.
     """
     check_count("ratio", ratio, 1)
-    check_positive(caliper=caliper, zero=True)
+    check_positive(caliper="None" if caliper is None else caliper, zero=True)
     notes, seed = Notes(), pick_seed(seed)
     table = open_table(cohort, "the cohort", notes, columns=columns, where=where, shared=True)
     people = table.beside(pool, "the pool", notes)
@@ -89,7 +89,7 @@ def match(
     order = np.argsort(position)
     bounds = candidates.date - first + _ROUNDING - np.stack([oldest, youngest])
     low, high = np.searchsorted(position[order], ours * stride + np.clip(bounds, -0.5, stride - 1))
-    person, observed_until = _identify(people, patients, candidates, ours, theirs, notes)
+    person, observed_until = _identify(people, patients, candidates, notes)
     patient, row = draw_referents(
         Pool(order, candidates.entry, observed_until, person),
         low,
@@ -115,7 +115,9 @@ def match(
         )
     age = candidates.date[patient] - candidates.birth[row]
     age = np.floor(age + _ROUNDING) if whole else age
-    referents = _referents(people, patients, candidates, patient, row, age)
+    referents = _referents(
+        people, patients, candidates, patient, row, _final_rows(person, candidates)[row], age
+    )
     balance = balance_rows(patients, people, keys, patient, row, age, 1 / counts[patient])
     return Match(
         referents=referents,
@@ -142,8 +144,6 @@ def _identify(
     people: Table,
     patients: Cohort,
     candidates: Candidates,
-    ours: IntArray,
-    theirs: IntArray,
     notes: Notes,
 ) -> tuple[IntArray, FloatArray]:
     """Each pool row's person, and the date until which she can become a referent."""
@@ -158,15 +158,28 @@ def _identify(
     patient = patient[rows]
     # Two files may number their people separately, so an equal id is not enough.
     gap = np.abs(candidates.date[patient] - patients.age[patient] - candidates.birth[rows])
-    same = (gap < 1.5) & (ours[patient] == theirs[rows])
+    same = gap < 1.5
     if same.any():
         notes.add(
-            f"{plural(same.sum(), 'row')} of {people.name} share a patient's id, keys and birth, "
+            f"{plural(same.sum(), 'row')} of {people.name} share a patient's id and birth, "
             "so they could be drawn only before her diagnosis."
         )
         until = until.copy()
         until[rows[same]] = np.minimum(until[rows[same]], candidates.date[patient[same]])
     return person, until
+
+
+def _final_rows(person: IntArray, candidates: Candidates) -> IntArray:
+    """Where a person's rows follow on from each other, the one with which each stretch ends."""
+    if person.max() + 1 == len(person) or not candidates.entry.any():
+        return np.arange(len(person))
+    order = np.lexsort((candidates.entry, person))
+    who, exits = person[order], pd.Series(candidates.exit[order])
+    reach = exits.groupby(who).cummax().to_numpy()
+    broken = (who[1:] != who[:-1]) | (candidates.entry[order][1:] > reach[:-1] + 1.5 / 365)
+    final = np.empty(len(person), dtype=np.intp)
+    final[order] = order[exits.groupby(np.cumsum(np.append(0, broken))).transform("idxmax")]
+    return final
 
 
 def _referents(
@@ -175,6 +188,7 @@ def _referents(
     candidates: Candidates,
     patient: IntArray,
     row: IntArray,
+    final: IntArray,
     age: FloatArray,
 ) -> pd.DataFrame:
     """The chosen rows as a cohort that starts at each patient's diagnosis."""
@@ -193,7 +207,7 @@ def _referents(
     if role := table.first_of("diagnosis_date", "year"):
         out[role] = table.frame[table.require(role)].array.take(patient)
     if candidates.dated_exits:
-        out["exit_date"] = people.frame[people.require("exit_date")].array.take(row)
+        out["exit_date"] = people.frame[people.require("exit_date")].array.take(final)
     else:
-        out["years"] = np.round(candidates.exit[row] - candidates.date[patient], 9)
-    return pd.DataFrame(out | {"dead": candidates.dead[row].astype(np.int64)}, copy=False)
+        out["years"] = np.round(candidates.exit[final] - candidates.date[patient], 9)
+    return pd.DataFrame(out | {"dead": candidates.dead[final].astype(np.int64)}, copy=False)

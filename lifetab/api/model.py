@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pandas.api.types import is_list_like
 
 from lifetab._notes import Notes
 from lifetab.api.arguments import Columns, Where, check_count, record
@@ -57,8 +58,10 @@ def flexible_model(
     """
     check_count("df", df, 1)
     if not isinstance(time_varying, Mapping):
-        listed = [time_varying] if isinstance(time_varying, str) else time_varying or ()
-        time_varying = dict.fromkeys(listed, 3)
+        listed: Any = (
+            time_varying if is_list_like(time_varying) else [time_varying] * bool(time_varying)
+        )
+        time_varying = dict.fromkeys(map(str, listed), 3)
     if not (reference is None or isinstance(reference, Mapping)):
         raise InputError("reference must be a mapping, such as reference={'stage': 'localised'}.")
     notes = Notes()

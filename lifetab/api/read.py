@@ -20,6 +20,7 @@ def read(
     sheet: str | None = None,
     suppressed: float | None = None,
     per: float | None = None,
+    top_age: float | None = None,
     columns: Columns = None,
     where: Where = None,
 ) -> pd.DataFrame:
@@ -44,10 +45,14 @@ def read(
         The count to put for each suppressed one, which otherwise stays unknown.
     per
         The unit of a rate or qx column, such as 1000.
+    top_age
+        The age to give patients whose own is hidden in an open group, such as 85+.
     columns, where
         Rename columns to their roles, as in `{"age": "agegrp"}`, and pick rows.
     """
-    options = ReadOptions(decimal, day_first, date_origin, encoding, sheet, suppressed, per)
+    options = ReadOptions(
+        decimal, day_first, date_origin, encoding, sheet, suppressed, per, top_age
+    )
     notes = Notes()
     table = open_table(
         data if isinstance(data, Source) else Source(data, options),
@@ -56,9 +61,7 @@ def read(
         columns=columns,
         where=where,
     )
-    # A column that has a role's name, but not the role, gives way.
-    names = {role: f"{role}_unused" for role in table.columns}
-    frame = table.frame.rename(columns=names | {name: role for role, name in table.columns.items()})
+    frame = table.by_role()
     if day_first is not None or date_origin is not None:
         for role in DATE_ROLES:
             if (column := table.find(role)) and (

@@ -80,6 +80,10 @@ def life_years_saved(
     ]
 
     if isinstance(loss, Loss):
+        if limits := [
+            f"{k}={loss.settings[k]:g}" for k in ("horizon", "discount") if loss.settings[k]
+        ]:
+            notes.add(f"The years are those of the loss, with {' and '.join(limits)}.")
         for text in loss.warnings:
             notes.add(f"From the loss: {text}")
         drawn = np.where(used, loss._draws(_YEARS, draws, rng)[..., losses.frame.index], 0)
@@ -138,11 +142,20 @@ def _from_limits(
         reach[i, used] = (limit - years[i // 2, 0, used]) * (1 if i % 2 else -1)
         losses.reject(reach[i] < 0, column, "is on the wrong side of its estimate", "Correct it.")
     sd = reach.reshape(2, 2, 1, -1) / NormalDist().inv_cdf(0.975)
-    notes.add(
-        "The losses were redrawn from their limits, read as 95%. Loss falls as life expectancy "
-        "rises, and the rest of its spread is taken as the referents' own."
-    )
-    shared = np.minimum(ratio(sd[0].sum(axis=0), sd[1].sum(axis=0)), 1)
+    lived, lost = sd.mean(axis=1)
+    referents = [losses.find(f"referent_expectancy_{side}") for side in ("low", "high")]
+    if all(referents):  # the two add up to the referents' expectancy, whose spread gives their link
+        low, high = (numbers(losses, str(name), blanks=True) for name in referents)
+        total = np.nan_to_num(high - low) / 2 / NormalDist().inv_cdf(0.975)
+        shared = np.clip(ratio(lived**2 + lost**2 - total**2, 2 * lived * lost), -1, 1)
+        notes.add("The losses were redrawn from their limits, read as 95%.")
+    else:
+        shared = np.minimum(ratio(lived, lost), 1)
+        notes.add(
+            "The losses were redrawn from their limits, read as 95%. Loss falls as life expectancy "
+            "rises, and the rest of its spread is taken as the referents' own; the interval of the "
+            "lead-time bias rests heavily on that."
+        )
     first, second = rng.standard_normal((2, draws, len(used)))
     z = np.stack([first, np.sqrt(1 - shared**2) * second - shared * first])
     return years + z * np.where(z < 0, sd[:, 0], sd[:, 1])

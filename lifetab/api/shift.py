@@ -14,6 +14,7 @@ from lifetab.inputs.cohort import read_weights
 from lifetab.inputs.shift import ARMS
 from lifetab.inputs.strata import Strata, stratify
 from lifetab.inputs.table import Table, TableLike, open_table, same_values
+from lifetab.inputs.values import numbers
 
 
 def stage_shift(
@@ -21,6 +22,7 @@ def stage_shift(
     *,
     by: Keys,
     move: Mapping[Any, Any],
+    along: str | None = None,
     participants: float | None = None,
     columns: Columns = None,
     where: Where = None,
@@ -30,10 +32,12 @@ def stage_shift(
     Parameters
     ----------
     by
-        The stratum keys. Patients move along the one that has the values named in `move`.
+        The stratum keys. Rows count once, or as their `cases` or `weight`.
     move
         `{"distant": {"regional": 0.2, "localised": 0.1}}` moves those shares of the distant
         cases; so does `{("distant", "regional"): 0.2, ...}`. Shares are of the original cases.
+    along
+        The key that patients move along, if several have the values that `move` names.
     participants
         The population that gave these cases. By default the patients themselves, so that
         life-years are per 10,000 patients.
@@ -48,14 +52,20 @@ def stage_shift(
     strata, stratum = stratify(table, table.keys(by))
     if not strata.names:
         raise InputError("A shift needs strata to move between. Give by, such as by='stage'.")
-    control = sum_by(stratum, read_weights(table))
+    if "scenario" in table.frame and table.frame["scenario"].nunique() > 1:
+        raise InputError(f"{table.name} holds several scenarios. Pick one with where.")
+    counts = numbers(table, table.require("cases")) if table.find("cases") else read_weights(table)
+    control, moves = sum_by(stratum, counts), _moves(move)
     screening, leaving = control.copy(), np.zeros(len(strata))
     keys = Table(strata.keys, table.name)
-    for source, target, share in _moves(move):
-        having = (
-            name for name in reversed(strata.names) if same_values(keys.frame[name], source).any()
+    named = [value for source, target, _ in moves for value in (source, target)]
+    fitting = [n for n in strata.names if all(same_values(keys.frame[n], v).any() for v in named)]
+    if along is None and len(fitting) > 1:
+        raise InputError(
+            f"move fits both {fitting[0]} and {fitting[1]}. Say which, as in along={fitting[0]!r}."
         )
-        key = next(having, strata.names[-1])
+    key = keys.key(along, "along") if along else (fitting or strata.names)[-1]
+    for source, target, share in moves:
         rows = np.flatnonzero(keys.matches(key, source, "move"))
         value = keys.frame[key][keys.matches(key, target, "move")].iloc[0]
         goals = Strata(strata.keys.iloc[rows].assign(**{key: value}))

@@ -29,6 +29,8 @@ def _generator(seed: Seed) -> tuple[np.random.Generator, int | None]:
 
 
 def _noted(frame: pd.DataFrame, notes: Notes, seed: int | None) -> pd.DataFrame:
+    if seed is not None:
+        notes.add(f"The seed was {seed}.")
     frame.attrs.update(notes=tuple(notes.notes), warnings=tuple(notes.warnings), seed=seed)
     return frame
 

@@ -131,15 +131,19 @@ def relative_survival(
         notes.warn(
             f"{who} is followed all the way to {listing(late, sep='; ')}: no estimate from there."
         )
-    if none := [
-        strata.label(i) or table.name
-        for i, rows in enumerate(groups)
-        if len(rows) and not everyone.dead[rows].any()
-    ]:
-        notes.warn(
-            f"There are no deaths in {listing(none, sep='; ')}, so no error can be estimated."
+    silent = (values[4] == 0) & (values[0] > 0) & (asked > 0)
+    if silent.any():
+        where_none = listing(
+            (strata.label(i) or table.name for i in np.flatnonzero(silent.any(axis=1))), sep="; "
         )
-        values[4, [not everyone.dead[rows].any() for rows in groups]] = np.nan
+        notes.warn(f"Until the first death there is no error to estimate, as in: {where_none}.")
+        values[4, silent] = np.nan
+    for i, rows in enumerate(groups):
+        if len(rows) and (first := start[rows].min()) > 1 / 12:
+            notes.warn(
+                f"Nobody is observed before {first:.3g} years{strata.clause(i)}, so survival is "
+                "that of those who lived so long."
+            )
     followed = np.minimum(everyone.time, asked.max())[counted]
     beyond = np.clip(followed - patients.placed.covered[counted], 0, followed)
     patients.placed.report_carried(float(ratio(beyond.sum(), followed.sum())), "follow-up", notes)

@@ -27,7 +27,7 @@ def count_window(
         fix = "Give entry in years since diagnosis, or remove the row."
         table.reject(start >= group.time, column, "is not before the exit", fix)
     if period is not None:
-        if isinstance(period, str) or len(period) != 2:
+        if not isinstance(period, tuple | list) or len(period) != 2:
             raise InputError("period needs its first and last year, such as period=[1990, 1994].")
         diagnosed = patients.cohort.require_dates()
         opens, closes = (_edge(edge, last).since(diagnosed) for last, edge in enumerate(period))
@@ -46,7 +46,8 @@ def count_window(
 def _edge(edge: Any, last: int) -> Dates:
     """The period's first moment or, for its `last` year or day, the first moment after it."""
     text = str(edge).strip().removesuffix(".0")
-    if text.isdigit():
+    if text.isdigit() and len(text) == 4:
         return read_date(f"{int(text) + last}-01-01", "period")
-    read_date(text, "period")
-    return read_date(str(np.datetime64(text[:10]) + last), "period")
+    days = read_date(text, "period").days
+    assert days is not None
+    return read_date(str(np.datetime64(int(days[0]) + last, "D")), "period")

@@ -101,6 +101,9 @@ def emit(
     `frame` stands in for a result's own table.
     """
     result = content if isinstance(content, Result) else None
+    other_table = (
+        frame is not None and result is not None and list(frame) != list(result.to_frame())
+    )
     for path in outputs:
         save(content, path, view=frame)
     if frame is None:
@@ -115,4 +118,5 @@ def emit(
     if result:
         say(result.finding())
     for path in outputs:
-        say(f"Wrote {path}")
+        plotted = other_table and path.suffix.lower() in (".png", ".svg", ".pdf")
+        say(f"Wrote {path}" + (", with the result's own plot and not this table's" * plotted))

@@ -56,6 +56,8 @@ def command(
 ) -> Any:
     """Model the excess mortality of COHORT, and give its coefficients, losses or predictions.
 
+    A plot or page shows the loss with --show loss, and otherwise the model's fit.
+
     \b
     lifetab model colon_cohort --population colon_population_rates \\
         --formula "age + stage" --reference stage=localised --show loss --by stage
@@ -68,6 +70,14 @@ def command(
         raise lt.InputError(
             "--by and --standardise apply to means. Add --show loss, or a prediction."
         )
+    if times and show in ("coefficients", "loss", "patient-loss"):
+        raise lt.InputError("--times applies to predictions. Add one, such as --show survival.")
+    if (
+        show == "coefficients"
+        and not as_if
+        and (later["tail"] != "linear" or any(counting.values()))
+    ):
+        raise lt.InputError("--tail, --horizon and --discount apply to losses. Add --show loss.")
     model = lt.flexible_model(**given)
     if as_if:
         return model, model.as_if(as_if, **later, **counting)

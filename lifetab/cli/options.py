@@ -180,7 +180,7 @@ selection = together(
         "--read",
         "KEY=VALUE",
         "Settle a doubt about a file: decimal, day_first, date_origin, encoding, sheet, "
-        "suppressed or per.",
+        "suppressed, per or top_age.",
         pairs,
     ),
 )

@@ -24,6 +24,7 @@ def _moves(ctx: click.Context, param: click.Parameter, value: tuple[str, ...]) -
     "--move", "FROM:TO=SHARE", "Read SHIFT as a cohort, and move these cases.", _moves
 )
 @options.list_option("--by", "COLUMNS", "With --move: the stratum keys.")
+@click.option("--along", metavar="COLUMN", help="With --move: the key to move along.")
 @click.option("--participants", type=float, help="With --move: the population behind the cases.")
 @click.option(
     "--weighting", default="yang", show_default=True, metavar="NAME", help="Or a plugin's."
@@ -42,6 +43,7 @@ def command(
     shift: Any,
     move: dict[Any, float],
     by: list[str] | None,
+    along: str | None,
     participants: float | None,
     weighting: str,
     settings: dict[str, str],
@@ -54,10 +56,14 @@ def command(
     lifetab saved loss.csv colon_cohort --by stage --move distant:regional=0.2
     """
     if move:
-        selection = {name: given.pop(name) for name in ("columns", "where")}
+        selection = {"columns": given.pop("columns"), "where": given.pop("where"), "along": along}
+        losses = lt.read(given["loss"])  # --where picks its rows too, by the keys that it has
+        given["where"] = {k: v for k, v in (selection["where"] or {}).items() if k in losses}
         shift = lt.stage_shift(shift, by=by, move=move, participants=participants, **selection)
-    elif by or participants:
-        raise lt.InputError("--by and --participants go with --move. A shift table has its own.")
+    elif by or along or participants:
+        raise lt.InputError(
+            "--by, --along and --participants go with --move. A shift table has its own."
+        )
     return lt.life_years_saved(
         shift=shift, weighting=options.component(weighting, "weighting", settings), **given
     )

@@ -73,7 +73,7 @@ def read_ages(table: Table) -> FloatArray:
     column = table.require("age")
     if table.frame[column].dtype.kind == "O":
         codes, spans = read_spans(table)
-        fix = "Give each patient's own age, in single years."
+        fix = "Give single years; for an open group such as 85+, assume one with read's top_age=88."
         table.reject((spans[:, 1] > spans[:, 0] + 1)[codes], column, "is an age group", fix)
         return spans[codes, 0]
     age = numbers(table, column)

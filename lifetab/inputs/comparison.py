@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lifetab._arrays import FloatArray, IntArray
-from lifetab._notes import Notes, listing
+from lifetab._notes import Notes, listing, suggestion
 from lifetab.errors import InputError
 from lifetab.inputs.ages import AgeGrid, read_grid
 from lifetab.inputs.strata import Strata, encode, require_one_row, stratify
@@ -123,13 +123,21 @@ def read_comparison(
 
 def _between(table: Table, compare: str, start: Any, end: Any, steps: Any) -> list[Any]:
     """The values that a series passes through: those listed, or with True all that lie between."""
-    if steps is not True:
-        return (
-            [] if steps is False else list(steps) if pd.api.types.is_list_like(steps) else [steps]
-        )
+    if steps is False:
+        return []
     values = encode(table, compare)[1].tolist()
     first, last = (int(np.argmax(same_values(values, side))) for side in (start, end))
-    return values[first + 1 : last] if first <= last else values[last + 1 : first][::-1]
+    between = values[first + 1 : last] if first <= last else values[last + 1 : first][::-1]
+    if steps is True:
+        return between
+    wanted = list(steps) if pd.api.types.is_list_like(steps) else [steps]
+    for step in wanted:
+        if not same_values([start, *between, end], step).any():
+            raise InputError(
+                f"steps has {step!r}, which is no {compare} from start to end. "
+                f"{suggestion(step, between)}"
+            )
+    return [value for value in between if same_values(wanted, value).any()]
 
 
 def read_cases(

@@ -56,7 +56,7 @@ def parse_date(value: Any) -> tuple[float, float]:
     if len(first) == 4 and first.isdigit():
         return (_days(first, second, third),) * 2
     day_first, month_first = _days(third, second, first), _days(third, first, second)
-    if not second.isdigit() or (first.isdigit() and "." in text):  # 7.9.1977 is always day first
+    if not second.isdigit():
         return day_first, day_first
     return (day_first, month_first) if first.isdigit() else (month_first, month_first)
 
@@ -130,7 +130,8 @@ def _from_text(table: Table, column: str, codes: Any, distinct: Any) -> FloatArr
         day_only, month_only = (
             np.sum(np.isnan(everything[1 - i]) & ~np.isnan(everything[i])) for i in (0, 1)
         )
-        if not day_only + month_only:
+        dotted = all("." in str(value) for value in distinct)  # as in 7.9.1977, day first
+        if not (day_only + month_only or dotted):
             fix = "Say which with read's day_first=True or day_first=False."
             table.reject(
                 (readings[0] != readings[1])[codes],

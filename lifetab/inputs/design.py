@@ -15,7 +15,7 @@ from lifetab.errors import InputError
 from lifetab.inputs.cohort import Cohort
 from lifetab.inputs.strata import encode
 from lifetab.inputs.table import Table, same_values
-from lifetab.inputs.values import as_floats, numbers
+from lifetab.inputs.values import as_floats, numbers, plain_sex
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,10 @@ class Design:
                 data[name] = numbers(table, column, signed=True)
                 continue
             codes, values = encode(table, column)
-            found = [np.flatnonzero(same_values(self.levels[name], value)) for value in values]
+            known = self.levels[name]
+            if column == table.find("sex"):
+                known, values = [*map(plain_sex, known)], values.map(plain_sex)
+            found = [np.flatnonzero(same_values(known, value)) for value in values]
             level = np.array([at[0] if len(at) else -1 for at in found])[codes]
             fix = f"The model knows: {listing(self.levels[name])}."
             table.reject(level < 0, column, "was not in the cohort", fix)
@@ -61,7 +64,9 @@ def read_design(cohort: Cohort, formula: str, reference: Mapping[str, Any] | Non
     from formulaic.errors import FormulaicError
 
     table = cohort.table
-    if not isinstance(formula, str) or "~" in formula.strip().removeprefix("~"):
+    if not isinstance(formula, str) or re.search(
+        r"~|\|(?![^(]*\))", formula.strip().removeprefix("~")
+    ):
         raise InputError("formula lists only the covariates, as in formula='age + stage'.")
     try:
         parsed = Formula(formula.strip().removeprefix("~") or "1")
@@ -77,15 +82,20 @@ def read_design(cohort: Cohort, formula: str, reference: Mapping[str, Any] | Non
     bases = {table.key(name, "reference"): value for name, value in (reference or {}).items()}
     for name in variables:
         if name == "year" and not table.find(name):
-            data[name] = cohort.require_dates().years
+            data[name] = np.floor(cohort.require_dates().years)
             continue
         column = table.key(name, "formula")
         values = table.frame[column]
-        numeric = values.dtype.kind in "fiub" or (
-            not isinstance(values.dtype, pd.CategoricalDtype)
-            and np.mean(np.isnan(as_floats(values))) < 0.5
-        )
-        if numeric and column not in bases and f"C({name}" not in formula.replace(" ", ""):
+        numeric = values.dtype.kind in "fiub"
+        if not (
+            numeric or isinstance(values.dtype, pd.CategoricalDtype)
+        ):  # one stray word, or codes?
+            numeric = values.nunique() > 20 and bool(np.mean(np.isnan(as_floats(values))) < 0.5)
+        if (
+            numeric
+            and column not in bases
+            and not re.search(rf"C\(\s*`?{re.escape(name)}`?\s*[,)]", formula)
+        ):
             data[name] = numbers(table, column, signed=True)
             continue
         codes, distinct = encode(table, column)
@@ -106,7 +116,15 @@ def read_design(cohort: Cohort, formula: str, reference: Mapping[str, Any] | Non
     names = list(spec.column_names)
     if names[:1] != ["Intercept"]:
         raise InputError("The model needs its constant. Take '- 1' or '0 +' out of the formula.")
-    return Design(z, names, data, levels, spec)
+    design = Design(z, names, data, levels, spec)
+    if "(" in formula:
+        for row in (0, len(data) - 1):
+            if not np.allclose(_matrix(spec, data.iloc[[row]], table)[0], z[row]):
+                raise InputError(
+                    "A term of the formula depends on the other rows, as age - age.mean() does, so "
+                    "predictions would be wrong. Use center(age), or a fixed number."
+                )
+    return design
 
 
 def _matrix(spec: Any, data: pd.DataFrame, table: Table) -> tuple[FloatArray, Any]:

@@ -8,11 +8,13 @@ import pandas as pd
 from lifetab._arrays import FloatArray, IntArray
 from lifetab._notes import Notes, listing
 from lifetab.errors import InputError
-from lifetab.inputs.rates import Rates, read_rates
+from lifetab.inputs.rates import Rates, pick_measure, read_rates
 from lifetab.inputs.strata import Strata, is_measure, stratify
 from lifetab.inputs.table import Table, as_typed
 from lifetab.inputs.values import numbers, with_plain_sex
 from lifetab.io.names import plain
+
+_MEASURES = ("rate", "qx", "prob")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,7 @@ class Population:
 
 def read_population(table: Table, cohort: Table, notes: Notes) -> tuple[Population, IntArray]:
     """The rates that `cohort` can use, and the key of each of its rows."""
+    pick_measure(table, _MEASURES)
     table, cohort = with_plain_sex(table), with_plain_sex(cohort)
     keys = _shared_keys(table, cohort, notes)
     table = _needed_rows(table, cohort, keys)
@@ -56,7 +59,7 @@ def read_population(table: Table, cohort: Table, notes: Notes) -> tuple[Populati
         table,
         [*keys, *([year_column] if year_column else [])],
         notes,
-        measures=("rate", "qx", "prob"),
+        measures=_MEASURES,
         twins_fix="give the cohort that column too, or keep one of its values in the table",
     )
     if np.any(rates.grid.start % 1):

@@ -108,7 +108,7 @@ def read_rates(
     twins_fix: str = "",
 ) -> Rates:
     """Validate the rows from `age` to `until`, and lay them out. Other ages are not judged."""
-    measure = _pick_measure(table, measures)
+    measure = pick_measure(table, measures)
     grid, interval = read_grid(table, notes, age=age, until=until)
     if measure == "lx" and until is not None:  # survivors to `until` are on the next row
         grid, interval = read_grid(table, notes, age=age)
@@ -175,7 +175,7 @@ def read_rates(
     return rates
 
 
-def _pick_measure(table: Table, measures: Sequence[str]) -> str:
+def pick_measure(table: Table, measures: Sequence[str]) -> str:
     counted = ["deaths"] if table.find("deaths") and table.find("exposure") else []
     ranked = sorted([*counted, *measures], key=lambda role: role not in table.columns)
     measure = next((role for role in ranked if table.find(role)), None)
@@ -263,6 +263,8 @@ def _check_unit(rates: Rates, column: str, notes: Notes) -> None:
     where = f"Column {column!r} of {rates.table.name}"
     if column == rates.table.find("deaths"):
         fix = "Check that exposure is in person-years, not thousands."
+        if high.mean() < 0.25:
+            return
     else:
         fix = (
             f"If it is per {unit:,}, say per={unit} (for a population, to read); "

@@ -80,14 +80,15 @@ def read_referents(
             f"Ids repeat in {own.name}, so a referent's patient is unclear. Give each one row."
         )
     lost = positions(unselected.frame[unselected.require("id")], cases) < 0
+    blank = cases.isna().to_numpy()
+    count = plural(int(np.sum(lost & ~blank)), "referent") + (
+        f" and {blank.sum():,} with no {column}" if blank.any() else ""
+    )
     if lost.any() and orphans != "drop":
-        fix = (
-            f"Add those patients, or leave all {lost.sum():,} such referents "
-            "out with orphans='drop'."
-        )
+        fix = f"Add those patients, or leave out these {count} with orphans='drop'."
         table.reject(lost, column, f"is the id of no patient in {own.name}", fix)
     if lost.any():
-        notes.warn(f"As asked, {plural(lost.sum(), 'referent')} with no patient were left out.")
+        notes.warn(f"As asked, {count} were left out, since their patient is missing.")
     patient = positions(ids, cases)
     table, patient = table.take(patient >= 0), patient[patient >= 0]
     if not len(table):

@@ -12,7 +12,6 @@ from lifetab._notes import Notes, suggestion
 from lifetab.errors import InputError
 from lifetab.io.files import read_file
 from lifetab.io.joining import join_files
-from lifetab.io.names import role_of
 from lifetab.io.options import ReadOptions
 from lifetab_data import DATASETS
 
@@ -33,9 +32,10 @@ class Source:
 TableLike = pd.DataFrame | PathLike | Sequence[PathLike] | Source
 
 
-def load(source: Source, what: str, notes: Notes) -> tuple[pd.DataFrame, str, tuple[Path, ...]]:
+def load(
+    data: Any, options: ReadOptions, what: str, notes: Notes
+) -> tuple[pd.DataFrame, str, tuple[Path, ...]]:
     """The rows, their name in messages, and the files behind them."""
-    data, options = source.data, source.options
     if isinstance(data, pd.DataFrame):
         frame, name, paths = data.set_axis([str(name) for name in data.columns], axis=1), what, []
         for text in data.attrs.get("warnings", ()):  # already issued, but the result must keep them
@@ -51,13 +51,24 @@ def load(source: Source, what: str, notes: Notes) -> tuple[pd.DataFrame, str, tu
                 f"bundled data set, not {type(data).__name__}."
             )
         paths = [_find(str(item)) for item in names]
+        if len({path.resolve() for path in paths}) < len(paths):
+            raise InputError(f"One file is given twice in {names}. Give it once.")
         frames = [read_file(path, options, notes) for path in paths]
         frame = frames[0] if len(frames) == 1 else join_files(frames, paths, notes)
         name = " with ".join(map(str, names))
-    if options.per is not None:
-        for column in frame.columns:
-            if role_of(column) in ("rate", "qx") and pd.api.types.is_numeric_dtype(frame[column]):
-                frame = frame.assign(**{column: frame[column] / options.per})
+    for column in frame.columns:
+        role, numeric = options.role(column), pd.api.types.is_numeric_dtype(frame[column])
+        if options.per is not None and role in ("rate", "qx") and numeric:
+            frame = frame.assign(**{column: frame[column] / options.per})
+        if options.top_age is not None and role == "age" and not numeric:
+            top = frame[column].astype(str).str.contains("+", regex=False)
+            if top.any() and not {"deaths", "rate", "qx"} & set(map(options.role, frame.columns)):
+                notes.warn(
+                    f"As asked, {top.sum():,} open ages in {name} became {options.top_age:g}."
+                )
+                frame = frame.assign(
+                    **{column: frame[column].astype(object).mask(top, options.top_age)}
+                )
     return frame, name, tuple(paths)
 
 

@@ -67,7 +67,7 @@ class Strata:
 def encode(table: Table, column: str, *, sort: bool = True) -> tuple[IntArray, "pd.Index[Any]"]:
     """A key column as codes and its distinct values, sorted or in order of appearance."""
     codes, distinct = factorize(table.frame[column], sort=sort)
-    fix = "Fill it in (say with 'unknown'), or remove the row."
+    fix = "Fill it in (merged cells too; 'unknown' will do), or remove the row."
     table.reject(codes < 0, column, "is no value for a key", fix)
     if not pd.api.types.is_numeric_dtype(distinct.dtype) and len(distinct) < 100_000:
         first: dict[str, int] = {}

@@ -60,6 +60,13 @@ class Table:
                 )
         return other.select({key: value for key, value in (where or {}).items() if other.find(key)})
 
+    def by_role(self) -> pd.DataFrame:
+        """The frame with the user's columns renamed to their roles. A namesake gives way."""
+        names = {role: f"{role}_unused" for role in self.columns}
+        return self.frame.rename(
+            columns=names | {name: role for role, name in self.columns.items()}
+        )
+
     def unselected(self) -> "Table":
         return self if self.whole is None else replace(self, frame=self.whole)
 
@@ -201,7 +208,8 @@ def open_table(
         if not (value is None or isinstance(value, Mapping)):
             raise InputError(f"{name} must be a mapping, such as {name}={_EXAMPLES[name]}.")
     source = data if isinstance(data, Source) else Source(data)
-    frame, title, paths = load(source, what, notes)
+    roles = {plain(str(column)): role for role, column in (columns or {}).items()}
+    frame, title, paths = load(source.data, replace(source.options, _roles=roles), what, notes)
     table = Table(frame, title, paths=paths, options=source.options)
     if table.frame.columns.has_duplicates:
         name = table.frame.columns[table.frame.columns.duplicated()][0]

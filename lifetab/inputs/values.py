@@ -50,6 +50,10 @@ def numbers(table: Table, column: str, *, blanks: bool = False, signed: bool = F
     return values
 
 
+def plain_sex(value: Any) -> str:
+    return _SEXES.get(as_typed(value), as_typed(value))
+
+
 def sexes(table: Table) -> "pd.Categorical[Any] | None":
     """Each row's sex as 'female', 'male' or 'both'; other values stay as typed, blanks NaN.
 

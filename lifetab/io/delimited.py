@@ -136,4 +136,4 @@ def read_delimited(text: bytes, path: Path, options: ReadOptions, notes: Notes) 
             text[start:stop], separator, names, first + 1, path, as_text | dict.fromkeys(late, str)
         )
     likely = "." if separator in ", " else None
-    return settle_numbers(layout.tidy(frame, path, notes), path, options.decimal, likely, notes)
+    return settle_numbers(layout.tidy(frame, path, notes), path, options, likely, notes)

@@ -6,6 +6,7 @@ import re
 import zlib
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from lifetab._notes import Notes
@@ -79,7 +80,8 @@ def read_bytes(path: Path) -> bytes:
             if len(block) < _BLOCK:
                 return block
             while block:
-                size, lines = size + len(block), lines + block.count(b"\n")
+                size += len(block)
+                lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
                 check_limit(path, "bytes unpacked", size)
                 check_limit(path, "rows", lines - 1)
                 block = content.read(_BLOCK)

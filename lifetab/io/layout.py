@@ -13,12 +13,13 @@ import pandas as pd
 from lifetab._arrays import BoolArray
 from lifetab._notes import Notes, listing
 from lifetab.errors import InputError
-from lifetab.io.names import is_total, role_of
+from lifetab.io.names import is_total, plain, role_of
 from lifetab.io.numbers import BLANKS
 
 Row = Sequence[Any]
 _FIGURE = re.compile(r"[-+]?\d[\d\s.,:/+eE-]*")
-_REMARK = re.compile(r"[*#†]|```|(notes?|sources?|footnotes?)\b|\(?\w[.)] +[^\W\d]", re.I)
+_REMARK = re.compile(r"```|(notes?|sources?|footnotes?) ?:", re.I)
+_MARKED = re.compile(r"[*#†]|\(?\w[.)] ")
 _SCALE = re.compile(r"\bper\b|%|‰|percent|thousand|million|000|\b(day|week|month)s?\b", re.I)
 _FEW_VALUES = 500
 
@@ -58,10 +59,11 @@ def count_footnotes(rows: Sequence[Row], width: int) -> int:
     for count, row in enumerate(reversed(rows)):
         cells = _filled(row)
         words = sum(len(re.findall(r"[^\W\d]{2,}", text)) for text in cells)
-        prose = not _figures(row) and (
-            words > 2 * len(cells) or (len(cells) == 1 < width - 1 and words > 1)
+        sparse = len(cells) <= width / 2 or (len(cells) < width and not _figures(row))
+        prose = words > 2 * len(cells) or (
+            len(cells) == 1 and (words > 1 or _MARKED.match(cells[0]))
         )
-        if cells and not (prose or (_REMARK.match(cells[0]) and _figures(row) < len(cells) / 2)):
+        if cells and not (_REMARK.match(cells[0]) or (sparse and prose and _figures(row) < 2)):
             return count
     return len(rows)
 
@@ -71,7 +73,7 @@ def note_skipped(rows: Sequence[Row], where: str, path: Path, notes: Notes) -> N
     texts = [" ".join(cells)[:120] for row in rows if (cells := _filled(row))]
     if texts:
         scaled = any(
-            re.search(r"thousands|millions|per \d|per cent|'000", text, re.I) for text in texts
+            re.search(r"thousands|millions|per \d|per cent|000s?\b", text, re.I) for text in texts
         )
         (notes.warn if scaled else notes.add)(
             f"Text {where} the table in {path} was skipped: {listing(map(repr, texts), sep='; ')}."
@@ -124,7 +126,7 @@ def tidy(frame: pd.DataFrame, path: Path, notes: Notes) -> pd.DataFrame:
             continue
         if column.head(10 * _FEW_VALUES).nunique() > _FEW_VALUES:  # ids or dates
             last = frame.tail(3)
-            totals[-3:] |= last[name].map(is_total).to_numpy(dtype=bool) & _alone(
+            totals[-3:] |= last[name].map(_is_sum).to_numpy(dtype=bool) & _alone(
                 last, name, frame.index[-1]
             )
             continue
@@ -136,7 +138,9 @@ def tidy(frame: pd.DataFrame, path: Path, notes: Notes) -> pd.DataFrame:
             frame[name] = pd.Series(
                 np.array([*values, None], dtype=object)[codes], frame.index
             ).infer_objects()
-        rows = np.flatnonzero(np.array([*map(is_total, values), False])[codes])
+        rows = np.flatnonzero(
+            np.array([*map(is_total if role_of(name) == "age" else _is_sum, values), False])[codes]
+        )
         totals[rows] |= role_of(name) == "age" or _alone(frame.iloc[rows], name, frame.index[-1])
     if totals.any():
         notes.add(
@@ -152,6 +156,11 @@ def tidy(frame: pd.DataFrame, path: Path, notes: Notes) -> pd.DataFrame:
     return frame if keep.all() else frame.iloc[np.flatnonzero(keep)].copy()
 
 
+def _is_sum(value: Any) -> bool:
+    """Outside an age column, only the word itself: ALL may be a leukaemia."""
+    return is_total(value) and plain(str(value)).endswith(("total", "totals", "sum"))
+
+
 def _alone(rows: pd.DataFrame, name: str, last: int) -> BoolArray:
     """Which rows lack what would make them a stratum's own: an age, or any other label.
 
@@ -163,10 +172,10 @@ def _alone(rows: pd.DataFrame, name: str, last: int) -> BoolArray:
     ageless = rows[ages].isna().any(axis=1).to_numpy()
     if role_of(name) == "sex":
         return ageless | rows[others].isna().any(axis=1).to_numpy() & (rows.index == last)
-    if not labels:
-        return ageless | (rows.index == last)
-    bare = [_figures(row) == len(_filled(row)) < len(row) for row in rows[labels].to_numpy()]
-    return ageless | np.array(bare, dtype=bool) | (role_of(name) == "id")
+    cells = rows[labels].to_numpy()
+    wordless = np.array([_figures(row) == len(_filled(row)) for row in cells], dtype=bool)
+    sparse = pd.isna(cells).any(axis=1) | (rows.index == last)
+    return ageless | (wordless & sparse) | (role_of(name) == "id")
 
 
 def _one_spelling(

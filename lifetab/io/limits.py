@@ -8,6 +8,7 @@ LIMITS = {
     "rows": 50_000_000,
     "columns": 5_000,
     "cells": 500_000_000,
+    "cells of workbook": 50_000_000,
     "bytes unpacked": 2 * 2**30,
     "bytes of workbook unpacked": 2**29,
 }

@@ -52,6 +52,12 @@ SYNONYMS = {
     "participants": (),
     "life_expectancy": (),
     "loss": ("loss_of_life_expectancy", "lle"),
+    "diameter": ("diameter_mm",),
+    "density": (),
+    "percent_density": (),
+    "screen_ages": (),
+    "negative_screens": (),
+    "screen_interval": (),
     "detection": ("detection_mode", "mode_of_detection"),
 }
 
@@ -77,7 +83,8 @@ def candidates(role: str, names: Iterable[str]) -> list[str]:
 
 def role_of(name: str) -> str | None:
     """The role that a column's name suggests."""
-    return _ROLES.get(plain(name))
+    role = _ROLES.get(plain(name))
+    return role if role and candidates(role, [name]) else None
 
 
 def is_total(value: object) -> bool:

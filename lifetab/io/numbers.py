@@ -11,7 +11,7 @@ import pandas as pd
 
 from lifetab._notes import Notes
 from lifetab.errors import InputError
-from lifetab.io.names import role_of
+from lifetab.io.options import ReadOptions
 
 BLANKS = ("", ".", "na", "nan", "n/a", "null")
 _CODE = re.compile(r"0\d+")
@@ -51,13 +51,13 @@ def needs_text(cells: Iterable[str]) -> bool:
 
 
 def settle_numbers(
-    frame: pd.DataFrame, path: Path, decimal: str | None, likely: str | None, notes: Notes
+    frame: pd.DataFrame, path: Path, options: ReadOptions, likely: str | None, notes: Notes
 ) -> pd.DataFrame:
     """Convert the columns of text that hold numbers, under one decimal mark for the whole file.
 
     `likely` is the mark to take if the file itself does not show it.
     """
-    columns, seen = {}, set()
+    columns, seen, decimal, role_of = {}, set(), options.decimal, options.role
     for name in frame.columns:
         column = frame[name]
         if column.dtype.kind == "f":
@@ -80,6 +80,11 @@ def settle_numbers(
             chosen = "." if all(map(_is_ambiguous, texts)) else None  # three decimals throughout
         if chosen is None and doubt:
             if role_of(name) is None:
+                notes.warn(
+                    f"In {path}, figures such as {doubt!r} in column {name!r} "
+                    "could be about one or "
+                    "about a thousand. If you use it, say which with read's decimal='.' or ','."
+                )
                 continue
             row = frame.index[codes == list(distinct).index(doubt)][0]
             raise InputError(

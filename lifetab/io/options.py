@@ -1,9 +1,11 @@
 """What a user can say about a file, where the file itself does not settle it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from numbers import Real
 
 from lifetab.errors import InputError
+from lifetab.io.names import plain, role_of
 
 DATE_ORIGINS = {
     "excel": "1899-12-30",
@@ -24,6 +26,12 @@ class ReadOptions:
     sheet: str | None = None
     suppressed: float | None = None
     per: float | None = None
+    top_age: float | None = None
+    _roles: Mapping[str, str] = field(default_factory=dict)  # plain column name -> role
+
+    def role(self, column: str) -> str | None:
+        """The role that the user gave a column, or that its name suggests."""
+        return self._roles.get(plain(column)) or role_of(column)
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -35,7 +43,7 @@ class ReadOptions:
                 f"date_origin={self.date_origin!r} is not known. Use one of: "
                 f"{', '.join(DATE_ORIGINS)}."
             )
-        for name, least in (("suppressed", 0), ("per", 1)):
+        for name, least in (("suppressed", 0), ("per", 1), ("top_age", 1)):
             value = getattr(self, name)
             if value is not None and not (isinstance(value, Real) and least <= float(value) < 1e9):
                 raise InputError(f"{name}={value!r} must be a number, {least} or more.")

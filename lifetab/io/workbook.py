@@ -33,10 +33,14 @@ def read_workbook(raw: bytes, path: Path, options: ReadOptions, notes: Notes) ->
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # of styles and extensions
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            sheet, rows, width = _pick_sheet(book, path, options.sheet, notes), [], 0
+            sheet, rows, width, scanned = _pick_sheet(book, path, options.sheet, notes), [], 0, 0
             for row in sheet.iter_rows(values_only=True):
-                rows.append(row)
-                width = max(width, len(row))
+                filled = len(row) - next(
+                    (i for i, c in enumerate(reversed(row)) if c is not None), len(row)
+                )
+                rows.append(row[:filled])
+                width, scanned = max(width, filled), scanned + len(row)
+                check_limit(path, "cells of workbook", scanned)
                 check_shape(path, len(rows), width)
     except (InputError, MemoryError):
         raise
@@ -54,14 +58,14 @@ def read_workbook(raw: bytes, path: Path, options: ReadOptions, notes: Notes) ->
     )
     stop = len(rows) - layout.count_footnotes(rows[first:], width)
     layout.note_skipped(rows[stop:], "below", path, notes)
-    filled = {number + 1: rows[number] for number in range(first, stop) if rows[number]}
-    frame = pd.DataFrame(list(filled.values()), list(filled), dtype=object).reindex(
+    kept = {number + 1: rows[number] for number in range(first, stop) if rows[number]}
+    frame = pd.DataFrame(list(kept.values()), list(kept), dtype=object).reindex(
         columns=range(width)
     )
     frame = layout.tidy(
         frame.set_axis(layout.column_names(header, path), axis=1).infer_objects(), path, notes
     )
-    return settle_numbers(frame.infer_objects(), path, options.decimal, None, notes)
+    return settle_numbers(frame.infer_objects(), path, options, None, notes)
 
 
 def _pick_sheet(book: Any, path: Path, name: str | None, notes: Notes) -> Any:

@@ -111,7 +111,9 @@ def correct(
 ) -> pd.DataFrame:
     with blaming(correction):
         returned = correction.correct(deepcopy(cohort), rng)
-    return _cohort(correction, returned, "lead_time")
+    corrected = _cohort(correction, returned, "lead_time")
+    _array(correction, "lead_time", corrected["lead_time"], np.empty(len(corrected)))
+    return corrected
 
 
 def _cohort(component: Component, frame: pd.DataFrame, column: str) -> pd.DataFrame:

@@ -13,8 +13,7 @@ from lifetab.errors import PluginError
 from lifetab.plugins import _calls
 from lifetab.plugins._arms import Arms
 from lifetab.plugins._grouped import GroupedRates
-from lifetab.plugins._hooks import KINDS
-from lifetab.plugins._registry import components_of, flaw_of, get, kind_of
+from lifetab.plugins._registry import components_of, get, kind_of, not_a_component
 from lifetab.plugins._screened import ScreenedCohort
 from lifetab.survival.curves import Curves
 
@@ -33,8 +32,7 @@ def check(subject: Any) -> list[str]:
     for component in components:
         kind = kind_of(component)
         if kind is None:
-            flaws = dict.fromkeys(flaw_of(component, kind) for kind in KINDS)
-            raise PluginError(f"This is no component, but {'; '.join(map(str, flaws))}.")
+            raise not_a_component(component)
         with overheard(None):
             _CHECKS[kind](component)
     return [component.name for component in components]
@@ -128,9 +126,18 @@ def _correction(component: Any) -> None:
     cohort = ScreenedCohort.read(frame)
     _check_seeded(component, lambda rng: _calls.correct(component, cohort, rng))
     corrected = _calls.correct(component, cohort, rng)
-    unmoved = corrected["lead_time"][corrected["detection"] == "symptoms"] == 0
-    _require(bool(unmoved.all()), component, "a cancer found by symptoms has no lead time")
-    _require(bool((corrected["lead_time"] >= 0).all()), component, "lead time is never negative")
+    kept = {"id", "age", "years"} <= set(corrected) and corrected["id"].isin(frame["id"]).all()
+    _require(bool(kept), component, "each row must keep its id, and give age and years")
+    before, lead = frame.iloc[corrected["id"]], corrected["lead_time"].to_numpy()
+    unmoved = not lead[(before["detection"] == "symptoms").to_numpy()].any()
+    _require(unmoved, component, "a cancer found by symptoms has no lead time")
+    change = corrected[["age", "years"]].to_numpy() - before[["age", "years"]].to_numpy()
+    moved = np.allclose(change, np.outer(lead, [1, -1]))
+    _require(moved, component, "age must rise, and follow-up fall, by the lead time")
+    weights = np.bincount(corrected["id"], corrected.get("weight"))
+    _require(
+        weights.max() < 1 + 1e-9, component, "a patient's copies must together weigh at most 1"
+    )
 
 
 _CHECKS = {

@@ -24,7 +24,9 @@ def _fields(component: Any) -> dict[str, Any]:
     hints = {}
     with suppress(NameError):
         hints = typing.get_type_hints(type(component))
-    fields = (f for f in dataclasses.fields(component) if f.init and f.name != "name")
+    fields = (
+        f for f in dataclasses.fields(component) if f.init and f.name != "name" and f.name[0] != "_"
+    )
     return {field.name: hints.get(field.name, Any) for field in fields}
 
 
@@ -72,7 +74,7 @@ def _json_or_text(text: str) -> Any:
 def _convert(value: Any, hint: Any) -> Any:
     origin, members = typing.get_origin(hint) or hint, typing.get_args(hint)
     if origin in (typing.Union, types.UnionType):
-        for member in sorted(members, key=lambda member: (member is str, member is not type(None))):
+        for member in sorted(members, key=lambda member: (member is str, member is type(None))):
             with suppress(ValueError, TypeError):
                 return _convert(value, member)
     elif origin is Any:

@@ -73,6 +73,10 @@ class _Registry:
             for impl in getattr(self.manager.hook, f"lifetab_{kind}s").get_hookimpls():
                 if impl.plugin is plugin:
                     for component in _call(impl.function, kind, name):
+                        if component.name == "flexible":
+                            raise PluginError(
+                                f"Plugin {name!r}: the name 'flexible' is the core's own."
+                            )
                         if taken := (self.entries | found).get(component.name):
                             raise PluginError(
                                 f"Plugin {name!r} repeats the name {component.name!r}, which "
@@ -141,6 +145,11 @@ def kind_of(component: object) -> str | None:
     return next((kind for kind in KINDS if flaw_of(component, kind) is None), None)
 
 
+def not_a_component(candidate: object) -> PluginError:
+    flaws = dict.fromkeys(flaw_of(candidate, kind) for kind in KINDS)
+    return PluginError(f"This is no component, but {'; '.join(map(str, flaws))}.")
+
+
 def components_of(plugin: object) -> list[Any]:
     """What a plugin provides, checked as at registration but without registering it."""
     registry, name = _Registry(), str(getattr(plugin, "__name__", type(plugin).__name__))
@@ -154,6 +163,8 @@ def register(plugin: object, name: str | None = None) -> str:
     `plugin` is a module or an object with `@lifetab.hookimpl` hooks, or one bare component.
     """
     kind = kind_of(plugin)
+    if kind is None and dataclasses.is_dataclass(plugin):
+        raise not_a_component(plugin)
     if kind is not None:
         component: Any = plugin
         hook = staticmethod(_hooks.hookimpl(lambda: [component]))

@@ -1,7 +1,7 @@
 """What a correction is given, and how it builds the cohort that it returns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -85,12 +85,11 @@ class ScreenedCohort:
     @property
     def died_of_cancer(self) -> BoolArray:
         """Raises `InputError` unless `status` gives every death as 'cancer' or 'other'."""
-        column = self._cohort.table.require("status")
-        codes, distinct = pd.factorize(self.frame[column])
+        codes, distinct = pd.factorize(self.column("status"))
         words = np.array([*map(as_typed, distinct), ""])[codes]
         vague = self.dead & ~np.isin(words, ("cancer", "other"))
         self.reject(
-            vague, column, "does not say what the patient died of", "Write 'cancer' or 'other'."
+            vague, "status", "does not say what the patient died of", "Write 'cancer' or 'other'."
         )
         return self.dead & (words == "cancer")
 
@@ -133,11 +132,11 @@ class ScreenedCohort:
         """
         cohort, table = self._cohort, self._cohort.table
         rows = np.arange(len(table)) if rows is None else rows
-        found = {role: table.find(role) for role in (*_OUTDATED, "id", "weight")}
-        gone = [name for role, name in found.items() if name and role in (*_OUTDATED, "weight")]
-        frame = self.frame.drop(columns=gone).iloc[rows].reset_index(drop=True)
-        for role, name in table.columns.items():  # so that the next verb needs no columns=
-            frame = frame.rename(columns={name: role})
+        found = {role: table.find(role) for role in (*_OUTDATED, "id", "weight", "dead")}
+        gone = [name for role, name in found.items() if name and role != "id"]
+        kept = replace(table, frame=self.frame.drop(columns=gone))
+        # Renamed to their roles, the columns need no columns= in the next verb.
+        frame = kept.by_role().iloc[rows].reset_index(drop=True)
         if found["id"] is None:
             frame.insert(0, "id", rows + 1)
         # Whole ages are completed years. Moved ages are not whole, so the half year goes in now.
@@ -146,6 +145,7 @@ class ScreenedCohort:
         if cohort.diagnosed is not None:
             frame["year"] = cohort.diagnosed.years[rows] + lead_time
         frame["years"] = cohort.time[rows] - lead_time
+        frame["dead"] = cohort.dead[rows].astype(np.int64)
         if share is not None or found["weight"]:
             frame["weight"] = cohort.weight[rows] * (1 if share is None else share)
         return frame.assign(lead_time=lead_time, **columns)

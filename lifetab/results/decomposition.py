@@ -246,6 +246,14 @@ class Decomposition(Result):
         gap = self.settings.get("gap")
         subject = f"The gap in life expectancy {what}, {gap}," if gap else f"Life expectancy {what}"
         lead = f"{subject} changed {sides_of(self.settings)} by"
+        if "steps" in self.settings and {"start", "end"} <= set(self._strata.names):
+            series, member = stratify(Table(self._strata.keys, ""), self._strata.names[:-2])
+            totals = np.bincount(member, parts.e_end - parts.e_start)
+            clauses = (f"{years:+.2f} years{series.clause(i)}" for i, years in enumerate(totals))
+            steps = len(self.settings["steps"]) - 1
+            return findings(
+                f"Over {steps} steps, {lead[0].lower()}{lead[1:]}", clauses, len(series)
+            )
         return findings(lead, map(clause, range(len(self._strata))), len(self._strata))
 
     def methods(self) -> str:

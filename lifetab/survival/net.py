@@ -62,8 +62,13 @@ class _RiskSets:
 
     def known(self, *values: FloatArray) -> list[FloatArray]:
         """Values at the times asked for, up to the first stretch with nobody at risk."""
-        empty = (self.count == 0) & (np.append(1, self.survival[:-1]) > 1e-12) & (self.knots > 0)
-        unknown = np.cumsum(empty)[self.asked] > 0
+        empty = (
+            (self.count == 0)
+            & (np.append(1, self.survival[:-1]) > 1e-12)
+            & (self.knots > self.entry.min())
+        )
+        asked = self.knots[self.asked]
+        unknown = (np.cumsum(empty)[self.asked] > 0) | ((asked > 0) & (asked <= self.entry.min()))
         return [np.where(unknown, np.nan, value[self.asked]) for value in values]
 
     def growth(self, term: Transform) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -32,7 +32,5 @@ def main(simulator: str, settings: dict[str, str], **given: Any) -> BiasStudy:
     \b
     lifetab-bias-study --replicates 20 --n-jobs 2 --folder study --output bias.html
     """
-    if simulator not in ("breast", "breast-abrahamsson"):
-        raise lt.InputError(f"{simulator!r} is no preset. Use 'breast' or 'breast-abrahamsson'.")
     with commands.progress_of("Replicates") as progress:
         return bias_study(lt.plugins.configure(simulator, **settings), progress=progress, **given)

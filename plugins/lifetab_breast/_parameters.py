@@ -140,7 +140,7 @@ class Parameters:
         yield (
             self.scenarios is None or (self.scenarios and set(self.scenarios) <= set(known)),
             "scenarios",
-            f"choose from {', '.join(known)}",
+            f"give a tuple of some of {', '.join(known)}",
         )
 
     def programmes(self) -> dict[str, tuple[str, str]]:

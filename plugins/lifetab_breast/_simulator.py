@@ -177,8 +177,9 @@ class Breast(Parameters):
                 "scenario": scenario,
                 "id": rows + 1,
                 "sex": "female",
-                "age": age,
-                "year": year,
+                # These are exact. Whole, they would be read as completed years and mid-years.
+                "age": age + 1e-9 * (age % 1 == 0),
+                "year": year + 1e-9 * (year % 1 == 0),
                 "years": np.minimum(years, self.follow_up),
                 "status": _STATUS.take(cause * (years <= self.follow_up)),
                 "detection": pd.Index(["symptoms", "screen"]).take(screened[rows].astype(int)),

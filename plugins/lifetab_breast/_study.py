@@ -67,7 +67,7 @@ def _replicate(
 
 
 def bias_study(
-    simulator: Breast | None = None,
+    simulator: Breast | str = "breast",
     *,
     population: Any = None,
     replicates: int = 200,
@@ -105,7 +105,10 @@ def bias_study(
     n_jobs, scheduler, progress
         As for `lifetab.run_tasks`. The numbers do not depend on them.
     """
-    simulator, store = simulator or Breast(), None if folder is None else Store(folder)
+    simulator = lt.plugins.get(simulator) if isinstance(simulator, str) else simulator
+    if not isinstance(simulator, Breast):
+        raise lt.InputError("simulator must be 'breast', 'breast-abrahamsson' or a Breast.")
+    store = None if folder is None else Store(folder)
     if not (isinstance(replicates, int) and replicates >= 2):
         raise lt.InputError(f"replicates={replicates!r} must be a whole number, 2 or more.")
     if "none" not in (simulator.scenarios or ("none",)):

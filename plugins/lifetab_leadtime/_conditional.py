@@ -115,7 +115,7 @@ class Conditional:
         if not len(rows):
             return
         size = cohort.numbers("diameter", wanted)
-        fix = f"Give millimetres, from {self.onset_diameter:g} (onset_diameter) on."
+        fix = f"Give millimetres, or set onset_diameter below its {self.onset_diameter:g}."
         cohort.reject(
             (size < self.onset_diameter) | (size > _LARGEST),
             "diameter",
@@ -206,7 +206,10 @@ def _years_before(cohort: lt.ScreenedCohort, wanted: NDArray[np.bool_]) -> Array
             "List the ages at earlier negative screens, as in '50 52 56'; leave it blank for none."
         )
         cohort.reject(
-            wanted & ~np.all(before > 0, axis=1), "screen_ages", "is not all before diagnosis", fix
+            wanted & ~np.all((before > 0) & (np.abs(ages[codes]) >= 15), axis=1),
+            "screen_ages",
+            "is not all adult ages before diagnosis",
+            fix,
         )
         return before
     if not cohort.has("negative_screens"):

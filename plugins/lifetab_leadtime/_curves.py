@@ -1,12 +1,12 @@
 """Abrahamsson and others' (2020) curves A to G, and their sketch of a length-bias correction."""
 
 import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 import lifetab as lt
 from lifetab_leadtime._conditional import Conditional
@@ -15,6 +15,7 @@ from lifetab_leadtime._kaplan_meier import Array, kaplan_meier, require_one_scen
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_QUARTERS = tuple(i / 4 for i in range(41))
 _CURVES = {
     "A": "screen-detected, from the screen",
     "B": "screen-detected, from symptoms",
@@ -75,7 +76,8 @@ class SurvivalCurves(lt.Result):
 
     def _time(self) -> float:
         """The time nearest ten years."""
-        return float(min(self._frame["time"], key=lambda time: abs(time - 10)))
+        known = self._frame.query("source != 'true'").groupby("time")["survival"].count()
+        return float(min(known.index[known == known.max()], key=lambda time: abs(time - 10)))
 
     def summary(self) -> pd.DataFrame:
         """Each curve at the time nearest ten years."""
@@ -91,6 +93,8 @@ class SurvivalCurves(lt.Result):
 
     def finding(self) -> str:
         at = self.summary().query("source != 'true'").set_index("curve")["survival"]
+        if at[["A", "B", "D"]].isna().any():
+            return "Follow-up does not reach the times asked for."
         return (
             f"At {self._time():g} years, screen-detected patients lead symptomatic ones by "
             f"{100 * (at['A'] - at['D']):.1f} points of survival, of which lead time explains "
@@ -133,7 +137,7 @@ class SurvivalCurves(lt.Result):
 def survival_curves(
     cohort: Any,
     *,
-    times: Iterable[float] = tuple(np.arange(41) / 4),
+    times: ArrayLike = _QUARTERS,
     correction: str | lt.Correction = "conditional",
     length_bias: bool = False,
     seed: int | None = None,
@@ -148,7 +152,7 @@ def survival_curves(
     **options
         Those of `lifetab.ScreenedCohort.read`.
     """
-    times = np.array(list(times), dtype=float)
+    times = np.ravel(np.array(times, dtype=float))
     component = (
         lt.plugins.get(correction, "correction") if isinstance(correction, str) else correction
     )

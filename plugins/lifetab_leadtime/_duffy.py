@@ -38,6 +38,8 @@ class Duffy:
         """The years to subtract from a screen-detected patient's follow-up."""
         from scipy.special import gammainc
 
+        if np.asarray(died_of_cancer).dtype.kind not in "bi":
+            raise lt.InputError("died_of_cancer must be True or False, such as status == 'cancer'.")
         x = np.maximum(self.rate * np.asarray(years, dtype=float), 1e-150)
         ended = -np.expm1(-x)
         # gammainc(2, x) is 1 - exp(-x) - x exp(-x), without its loss of digits near zero.

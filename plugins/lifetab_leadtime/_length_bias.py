@@ -5,11 +5,11 @@ that is screen-detected. A share 1 - q of tumours is 1 / theta times as likely t
 screen, and theta times as likely to kill.
 """
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 import lifetab as lt
 from lifetab_leadtime._kaplan_meier import kaplan_meier, require_one_scenario
@@ -24,13 +24,14 @@ def _check(*, up_to_one: bool = False, **shares: Any) -> None:
 
 
 def length_bias_table(
-    p1: float, p2: float, p3: float, *, theta: Iterable[float] = _GRID, q: Iterable[float] = _GRID
+    p1: float, p2: float, p3: float, *, theta: ArrayLike = _GRID, q: ArrayLike = _GRID
 ) -> pd.DataFrame:
     """theta, q, p_s, p, phi (the true relative risk) and relative_hazard, by equations 3 to 5."""
     _check(p1=p1, p2=p2, p3=p3)
-    table = pd.MultiIndex.from_product([list(theta), list(q)], names=["theta", "q"]).to_frame(
-        index=False
-    )
+    table = pd.MultiIndex.from_product(
+        [np.ravel(np.array(values, dtype=float)).tolist() for values in (theta, q)],
+        names=["theta", "q"],
+    ).to_frame(index=False)
     for row in table.itertuples():
         _check(theta=row.theta, q=row.q, up_to_one=True)
     slow, fast = table["theta"], table["q"]

@@ -73,7 +73,7 @@ def sensitivity_analysis(
     loss: Any,
     shift: Any,
     *,
-    weighting: Yang | None = None,
+    weighting: Yang | str = "yang",
     overdiagnosed: Iterable[float] = (0.5, 0.03, 0),
     sensitivity: Iterable[float] = (0.8, 0.6),
     losses: Mapping[str, Any] | None = None,
@@ -91,7 +91,12 @@ def sensitivity_analysis(
     losses, shifts
         Other tables by name, such as `{"smokers": pooled_losses("smokers")}` or another trial's.
     """
-    yang = weighting or Yang()
+    yang = lt.plugins.get(weighting) if isinstance(weighting, str) else weighting
+    if not isinstance(yang, Yang):
+        raise lt.InputError("These analyses change Yang's fields. Give weighting=Yang(...).")
+    overdiagnosed, sensitivity = (
+        v if isinstance(v, Iterable) else [v] for v in (overdiagnosed, sensitivity)
+    )
     base = lt.life_years_saved(loss, shift, weighting=yang, **options)
     options["seed"] = base.settings["seed"]
     cases = [

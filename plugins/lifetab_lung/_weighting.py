@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -43,6 +44,9 @@ class Yang:
     trial_sensitivity: float = 0.931
 
     def __post_init__(self) -> None:
+        shares = self.overdiagnosed, self.sensitivity or 0, self.trial_sensitivity
+        if self.prevented not in (True, False) or not all(isinstance(x, Real) for x in shares):
+            raise lt.InputError("prevented must be True or False, and Yang's other fields numbers.")
         if not 0 <= self.overdiagnosed <= 1:
             raise lt.InputError(f"overdiagnosed={self.overdiagnosed} must be a share from 0 to 1.")
         if not 0 < self.trial_sensitivity <= 1:

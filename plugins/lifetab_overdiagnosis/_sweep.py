@@ -99,6 +99,8 @@ def sweep(
     if unusable := [name for name in ("by", "adjust", "confidence") if options.get(name)]:
         raise lt.InputError(f"A sweep takes no {unusable[0]}. Drop it; where picks one stratum.")
     sets = [key if isinstance(key, tuple) else (key,) for key in prevalence]
+    if len(sets) == 2 and set(sets[0]) & set(sets[1]):
+        raise lt.InputError("A group is in both sets of prevalence. Keep it in one.")
     axes = tuple(", ".join(map(str, groups)) for groups in sets)
     grids = [sorted(set(values)) for values in prevalence.values()]
     if min(map(len, grids)) < 2:
@@ -107,8 +109,11 @@ def sweep(
     names = {"data": data, "cases": cases}
     data, cases = lt.read(data), lt.read(cases)
     for values in itertools.product(*grids):
+        # A group that is swept never takes up the remainder, even at zero: the sweep would jump.
         given = {
-            group: value for groups, value in zip(sets, values, strict=True) for group in groups
+            group: value or 1e-300
+            for groups, value in zip(sets, values, strict=True)
+            for group in groups
         }
         with warnings.catch_warnings():
             if rows:  # the data's warnings were given the first time

@@ -1,0 +1,68 @@
+"""A local Dask cluster on loopback gives the numbers of one process."""
+
+import os
+import signal
+
+import pandas as pd
+import pytest
+
+import lifetab as lt
+from lifetab_breast import Breast, bias_study
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture
+def cluster():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=2, processes=True, **options) as started:
+        yield started
+
+
+def ending_a_worker(cluster, ended):
+    """A progress callback that kills one of the cluster's workers after the second step."""
+
+    def progress(done, total):
+        if done == 2:
+            ended.append(next(iter(cluster.workers.values())).pid)
+            os.kill(ended[0], getattr(signal, "SIGKILL", signal.SIGTERM))
+
+    return progress
+
+
+def test_a_bootstrap_survives_the_loss_of_a_worker(cluster):
+    options = {
+        "population": "colon_population_rates",
+        "by": "stage",
+        "bootstrap": 500,
+        "seed": 1,
+        "method": "blend",
+    }
+    ended = []
+    there = lt.loss_of_life_expectancy(
+        "colon_cohort",
+        scheduler=cluster.scheduler_address,
+        progress=ending_a_worker(cluster, ended),
+        **options,
+    )
+    assert len(ended) == 1
+    pd.testing.assert_frame_equal(
+        there.draws(),
+        lt.loss_of_life_expectancy("colon_cohort", **options).draws(),
+        check_exact=True,
+    )
+
+
+def test_a_study_survives_the_loss_of_a_worker(cluster):
+    small, ended = Breast(births=3000, scenarios=("none", "perfect-high")), []
+    there = bias_study(
+        small,
+        replicates=8,
+        seed=1,
+        scheduler=cluster.scheduler_address,
+        progress=ending_a_worker(cluster, ended),
+    )
+    assert len(ended) == 1
+    pd.testing.assert_frame_equal(
+        there.replicates, bias_study(small, replicates=8, seed=1).replicates, check_exact=True
+    )

@@ -1,0 +1,301 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+import simulated
+from builders import COLON, flat_population, patients
+from numpy.testing import assert_allclose
+from pytest import approx
+from scipy.integrate import quad
+
+import lifetab as lt
+from lifetab.survival.flexible import Likelihood, Terms, place_knots
+
+
+@cache
+def colon():
+    return lt.flexible_model(
+        **COLON, formula="age + stage", reference={"stage": "localised"}, age_offset=0
+    )
+
+
+def test_colon_matches_rstpm2():
+    expected = {
+        "age": (0.0183678, 0.0010728),
+        "stage[T.distant]": (2.2931668, 0.0389850),
+        "stage[T.regional]": (0.9813308, 0.0524414),
+        "stage[T.unknown]": (1.1618166, 0.0481686),
+    }
+    assert_allclose(
+        colon().coefficients.loc[list(expected)], list(expected.values()), atol=1e-5, rtol=0
+    )
+    assert -2 * colon().log_likelihood == approx(38684.99, abs=0.005)
+    assert_allclose(colon().knots * 365.25, [15, 76, 229, 533, 1356, 7470])
+
+
+def test_the_gradient_and_hessian_match_finite_differences():
+    rng, size = np.random.default_rng(1), 200
+    time, dead, weight = (
+        rng.uniform(0.1, 8, size),
+        rng.random(size) < 0.6,
+        rng.uniform(0.5, 2, size),
+    )
+    knots = [place_knots(time[dead], weight[dead], df) for df in (3, 2)]
+    z = np.column_stack([np.ones(size), rng.normal(size=size)])
+    entry = time * rng.uniform(-1, 0.9, size).clip(0)
+    likelihood = Likelihood.of(
+        Terms(2, tuple(enumerate(knots))), z, time, entry, dead, weight, rng.uniform(0, 0.1, size)
+    )
+    beta, steps = np.array([-1.5, 0.3, 1, 0.01, -0.02, 0.05, 0.004]), 1e-6 * np.eye(7)
+    gradient, hessian = likelihood.derivatives(beta)
+    slopes = [likelihood.value(beta + h) - likelihood.value(beta - h) for h in steps]
+    curves = [
+        likelihood.derivatives(beta + h)[0] - likelihood.derivatives(beta - h)[0] for h in steps
+    ]
+    assert_allclose(gradient, np.array(slopes) / 2e-6, rtol=1e-6)
+    assert_allclose(hessian, np.array(curves) / 2e-6, rtol=1e-6)
+
+
+def small(size=1500, seed=2):
+    return simulated.typical("lasting excess").sample(size, np.random.default_rng(seed))
+
+
+def fit(cohort, **options):
+    options = {"formula": "age + sex", "df": 3, "population": simulated.population()} | options
+    return lt.flexible_model(cohort, **options)
+
+
+def test_weights_equal_repeated_rows():
+    cohort = small(500).assign(weight=lambda d: 1 + d.index % 4)
+    repeated = cohort.loc[cohort.index.repeat(cohort["weight"])].drop(columns="weight")
+    a, b = (fit(rows, time_varying={"age": 2}) for rows in (cohort, repeated))
+    pd.testing.assert_frame_equal(a.coefficients, b.coefficients, rtol=1e-7)
+    pd.testing.assert_frame_equal(a.loss().to_frame(), b.loss().to_frame(), rtol=1e-7)
+
+
+def test_splitting_follow_up_at_a_delayed_entry_changes_nothing():
+    cohort = small().assign(entry=0.0)
+    first = cohort.assign(years=cohort["years"] / 3, dead=0)
+    split = pd.concat([first, cohort.assign(entry=first["years"])])
+    pd.testing.assert_frame_equal(
+        fit(split, entry="entry").coefficients, fit(cohort).coefficients, rtol=1e-7
+    )
+
+
+@cache
+def weibull():
+    rng, size = np.random.default_rng(3), 4000
+    x = rng.integers(0, 2, size)
+    time = np.minimum(
+        (rng.exponential(size=size) / (0.3 * 2**x)) ** (1 / 0.6), rng.exponential(20, size)
+    )
+    cohort = patients(np.minimum(time, 8), dead=time < 8, x=x, ratio=1 + x)
+    return lt.flexible_model(cohort, population=flat_population(0.05), formula="x", df=1), x
+
+
+def test_a_weibull_model_recovers_its_parameters():
+    table = weibull()[0].coefficients
+    assert (abs(table["estimate"] - [np.log(0.3), np.log(2), 0.6]) < 3 * table["se"]).all()
+
+
+@pytest.mark.parametrize("tail", ["linear", "constant", "cure"])
+@pytest.mark.parametrize(("horizon", "discount"), [(None, 0), (12.3, 0.03)])
+def test_each_tail_matches_adaptive_quadrature(tail, horizon, discount):
+    model, x = weibull()
+    constant, effect, shape = model.coefficients["estimate"]
+
+    def excess(t, own):
+        scale, end = np.exp(constant + effect * own), t if tail == "linear" else min(t, 5.4)
+        return scale * end**shape + (tail == "constant") * scale * shape * end ** (shape - 1) * (
+            t - end
+        )
+
+    rate = 0.05 + np.log1p(discount)
+    lived = [
+        quad(
+            lambda t, own=own: np.exp(-rate * t - excess(t, own)),
+            0,
+            horizon or 600,
+            points=[0.1, 5.4],
+            limit=200,
+        )[0]
+        for own in (0, 1)
+    ]
+    options = {"tail": tail, "tail_from": None if tail == "linear" else 5.4}
+    frame = model.loss(by="x", horizon=horizon, discount=discount, **options).to_frame()
+    assert_allclose(frame["life_expectancy"], lived, rtol=2e-5)
+    each = model.patient_loss(horizon=horizon, discount=discount, **options)
+    assert_allclose(each["life_expectancy"], np.take(lived, x), rtol=2e-5)
+    new = pd.DataFrame({"x": [1]})
+    assert model.predict(new, times=9, **options)["estimate"][0] == approx(np.exp(-excess(9, 1)))
+    hazard = (excess(9 + 1e-5, 1) - excess(9 - 1e-5, 1)) / 2e-5
+    assert model.predict(new, times=9, measure="excess_hazard", **options)["estimate"][0] == approx(
+        hazard, abs=1e-9
+    )
+
+
+def test_a_mean_hazard_is_that_of_the_mean_curve():
+    curve = colon().predict(times=[2.29999, 2.30001], measure="survival")
+    hazard = colon().predict(times=2.3, measure="hazard")["estimate"][0]
+    assert hazard == approx(-np.diff(np.log(curve["estimate"]))[0] / 2e-5, rel=1e-5)
+
+
+@pytest.mark.parametrize("tail", ["linear", "constant", "cure"])
+def test_delta_method_errors_match_numerical_derivatives(tail):
+    model = fit(small(300), time_varying={"age": 1})
+    options = {"tail": tail, "tail_from": None if tail == "linear" else 6}
+
+    def figures(m):
+        loss = m.loss(proportion="mean-of-ratios", **options).to_frame().iloc[0]
+        predicted = [
+            m.predict(times=9, measure=k, **options).iloc[0] for k in ("survival", "hazard")
+        ]
+        values = [loss["loss"], loss["proportion_lost"], *(row["estimate"] for row in predicted)]
+        reach = [(loss[f"{k}_high"] - loss[k]) / 1.959964 for k in ("loss", "proportion_lost")]
+        return np.array(values), [*reach, *(row["se"] for row in predicted)]
+
+    def moved(step):
+        return figures(replace(model, _fit=replace(model._fit, beta=model._fit.beta + step)))[0]
+
+    steps = 1e-4 * np.linalg.cholesky(model.covariance).T
+    numerical = np.linalg.norm([(moved(h) - moved(-h)) / 2e-4 for h in steps], axis=0)
+    assert_allclose(figures(model)[1], numerical, rtol=1e-5)
+
+
+def test_delta_method_intervals_agree_with_a_bootstrap():
+    # Whole ages, so that each refit has few profiles. Like the delta method, it holds the
+    # patients whom the mean is over fixed.
+    cohort, rng = small(2500).round({"age": 0}), np.random.default_rng(4)
+    row = fit(cohort).loss().to_frame().iloc[0]
+    refits = [fit(cohort.iloc[rng.integers(2500, size=2500)]) for _ in range(150)]
+    spread = np.std([model.loss(cohort).to_frame()["loss"][0] for model in refits], ddof=1)
+    assert (row["loss_high"] - row["loss_low"]) / (2 * 1.96) == approx(spread, rel=0.15)
+
+
+def test_the_models_loss_has_the_columns_and_referents_of_the_direct_estimate():
+    ours = colon().loss(by="stage")
+    direct = lt.loss_of_life_expectancy(**COLON, by="stage", age_offset=0, seed=1).to_frame()
+    assert ours.to_frame().columns.tolist() == direct.columns.tolist()
+    assert_allclose(
+        ours.to_frame()["referent_expectancy"], direct["referent_expectancy"], atol=5e-4, rtol=0
+    )
+    area = ours.curves().groupby("stage")["survival"].sum() / 12 - 1 / 24
+    assert_allclose(area, ours.to_frame()["life_expectancy"], atol=0.01, rtol=0)
+
+
+def test_the_same_patients_and_two_strata_are_different_contrasts():
+    model, cohort = colon(), lt.datasets.load("colon_cohort").query("stage == 'regional'")
+    same = model.as_if({"stage": "localised"}, by="stage").set_index("stage")["years_gained"]
+    as_is, moved = (
+        model.loss(rows).to_frame()["loss"][0]
+        for rows in (cohort, cohort.assign(stage="localised"))
+    )
+    assert same["regional"] == approx(as_is - moved)
+    assert same["localised"] == approx(0, abs=1e-12)
+    # Regional patients are younger, so part of their greater loss is not their stage's.
+    assert (
+        model.loss(by="stage").contrast("localised").set_index("stage")["loss"]["regional"]
+        > same["regional"] + 0.1
+    )
+
+
+def test_the_two_proportions_and_standardising_follow_from_each_patients_loss():
+    each, cohort = colon().patient_loss(), lt.datasets.load("colon_cohort")
+    band = np.digitize(cohort["age"], [45, 55, 65, 75])
+    weight = (np.array([7, 12, 23, 29, 29]) / np.bincount(band))[band]
+    lost, expected, share = (
+        np.average(each[k], weights=weight)
+        for k in ("loss", "referent_expectancy", "proportion_lost")
+    )
+    for proportion, value in (("ratio-of-means", lost / expected), ("mean-of-ratios", share)):
+        row = colon().loss(standardise="icss", proportion=proportion).to_frame().iloc[0]
+        assert_allclose(row[["loss", "proportion_lost"]], [lost, value])
+
+
+def test_the_default_model_recovers_simulated_truth_and_backtests():
+    registry = simulated.typical("lasting excess", follow_up=25)
+    cohort = registry.sample(8000, np.random.default_rng(5)).round({"age": 1})
+    options = {"population": simulated.population(), "method": "flexible"}
+    row = lt.loss_of_life_expectancy(cohort, **options).to_frame().iloc[0]
+    assert row["life_expectancy"] == approx(registry.truth()[0], rel=0.03)
+    assert (
+        abs(lt.backtest(cohort, cut=10, horizon=16, **options).to_frame()["relative_bias"][0])
+        < 0.02
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        (
+            lambda c: c.assign(twice=2 * c["age"]),
+            {"formula": "age + twice"},
+            "twice is collinear",
+        ),
+        (lambda c: c.assign(k=1), {"formula": "k"}, "k is collinear"),
+        (
+            lambda c: c.assign(k=np.where(c["dead"], "a", "b")),
+            {"formula": "k"},
+            "Nobody with k b died",
+        ),
+        (lambda c: c.assign(k=1 - c["dead"]), {"formula": "k"}, "does not converge"),
+        (lambda c: c.assign(dead=0), {}, "Nobody in the cohort died"),
+        (
+            lambda c: c,
+            {"population": flat_population(0.9).drop(columns="year")},
+            "does not converge",
+        ),
+        (lambda c: c.assign(years=np.ceil(c["years"] / 6)), {}, "too few distinct times"),
+        (lambda c: c.assign(k=c["age"].where(c.index != 7)), {"formula": "k"}, "row 7, column 'k'"),
+        (lambda c: c, {"formula": "I(age - age.mean())"}, "depends on the other rows"),
+        (lambda c: c, {"formula": "age | sex"}, "only the covariates"),
+        (lambda c: c, {"formula": "agee"}, "Did you mean 'age'"),
+        (lambda c: c, {"formula": "age +* sex"}, "cannot be read"),
+        (lambda c: c, {"formula": "years ~ age"}, "only the covariates"),
+        (lambda c: c, {"formula": "age - 1"}, "needs its constant"),
+        (lambda c: c, {"time_varying": "stage"}, "no term of the formula"),
+    ],
+)
+def test_a_model_that_cannot_be_fitted_gives_a_message_and_no_number(change, options, message):
+    with pytest.raises(lt.InputError, match=message):
+        fit(change(small(400)), **options)
+
+
+def test_a_negative_fitted_hazard_is_pointed_out():
+    with pytest.warns(lt.LifetabWarning, match="excess hazard is negative"):
+        lt.flexible_model(**COLON, formula="age", time_varying="age", where={"stage": "localised"})
+
+
+def test_blend_is_the_weighted_mean_and_its_draws_span_the_rivals():
+    options = {**COLON, "where": {"stage": "localised"}, "seed": 1}
+    cohort = lt.datasets.load("colon_cohort")
+    short = (pd.to_datetime(cohort["exit_date"]) - pd.to_datetime(cohort["diagnosis_date"])).dt.days
+    options["cohort"] = cohort.drop(columns="exit_date").assign(
+        days=short.clip(upper=1500), status=cohort["status"].where(short <= 1500, "alive")
+    )
+    result = lt.loss_of_life_expectancy(**options, method="blend")
+    rivals, row = result.rivals().set_index("method")["loss"][:3], result.to_frame().iloc[0]
+    assert row["loss"] == approx(rivals @ [0.2, 0.4, 0.4])
+    assert row["loss_low"] < rivals.min() < rivals.max() < row["loss_high"]
+
+
+def test_mean_backtest_errors_on_the_real_cohorts():
+    def error(method):
+        cohorts = (
+            COLON | {"by": "stage"},
+            {"cohort": "mgus_cohort", "population": "us_population_rates"},
+        )
+        runs = [
+            lt.backtest(**c, cut=cut, horizon=16, method=method)
+            for c in cohorts
+            for cut in (3, 5, 8)
+        ]
+        return 100 * pd.concat(run.to_frame() for run in runs)["relative_bias"].abs().mean()
+
+    assert_allclose(
+        [*map(error, ("rolling", "cure", "constant"))], [3.6, 4.9, 7.6], atol=0.05, rtol=0
+    )
+    assert error(lt.Blend(rolling=1, cure=1, constant=0)) == approx(2.4, abs=0.05)
+    assert error("blend") <= 2.7

@@ -1,0 +1,275 @@
+"""Real downloads, and the parsers under random input."""
+
+import datetime
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from builders import patients
+from numpy.testing import assert_allclose
+from pytest import approx
+
+import lifetab as lt
+from lifetab.inputs.ages import AgeGrid, parse_age
+from lifetab.inputs.dates import parse_date
+from lifetab.io.seerstat import parse_dictionary
+
+
+@pytest.fixture
+def sample(shared):
+    return lambda name: shared(f"data/formats/{name}")
+
+
+def test_every_sample_reads(sample):
+    paths = sorted(sample("").iterdir())
+    assert len(paths) >= 16
+    for path in paths:
+        assert len(lt.read(path)) > 60, path
+
+
+@pytest.mark.parametrize(
+    "columns", [["year", "sex", "age", "rate"], slice(None)], ids=["rates", "with ax"]
+)
+def test_hmd_rates_give_the_files_own_life_expectancy(sample, columns):
+    table = lt.read(sample("hmd_usa_fltper_1x1_v6.txt"))
+    ours = lt.life_table(table.loc[:, columns], by="year").expectancy()
+    assert_allclose(ours, table.query("age == '0'")["ex"], atol=0.011, rtol=0)
+
+
+def test_deaths_join_exposures_or_rates(sample):
+    deaths, exposure, rates = (
+        sample(f"jmd_japan_{kind}_1x1.txt") for kind in ("Deaths", "Exposures", "Mx")
+    )
+    options = {"by": "sex", "where": {"year": 2019}, "until": 100}
+    own = lt.life_table(rates, **options).expectancy()
+    assert own.index.tolist() == ["female", "male", "total"]
+    assert_allclose(
+        lt.life_table([deaths, exposure], **options).expectancy(), own, atol=1e-3, rtol=0
+    )
+    implied, given = (
+        lt.read([deaths, other]).query("age == '80'")["exposure"] for other in (rates, exposure)
+    )
+    assert_allclose(implied, given, rtol=1e-4)
+
+
+def test_blank_old_ages_name_their_ways_out(sample):
+    files = [sample(f"hmd_canada_{kind}_5x1.txt") for kind in ("Deaths", "Mx")]
+    options = {"by": "sex", "where": {"year": 2011}}
+    with pytest.raises(lt.InputError, match=r"age 110\+ for sex=male.*regroup.*kannisto"):
+        lt.life_table(files, **options)
+    merged = lt.life_table(lt.regroup(files, open_age=100, where={"year": 2011}), by="sex")
+    assert_allclose(
+        lt.life_table(files, kannisto=100, **options).expectancy(), merged.expectancy(), atol=0.02
+    )
+
+
+def test_a_population_count_is_no_exposure_and_territories_stay_apart(sample):
+    counts = sample("hmd_usa_Population5.txt")
+    assert lt.read(counts)["year"].unique().tolist() == ["1958", "1959-", "1959+", "1960"]
+    for data in (counts, [sample("hmd_canada_Deaths_5x1.txt"), counts]):
+        with pytest.raises(lt.InputError, match="population count, which is not an exposure"):
+            lt.life_table(data, by=["year", "sex"])
+
+
+def test_wonder_past_84_offers_until(sample):
+    path, where = sample("wonder_single_age_sex_2015_2019.txt"), {"year": 2015, "sex": "female"}
+    with pytest.raises(lt.InputError, match=r"until=85.*85\+ population"):
+        lt.life_table(path, where=where)
+    with pytest.raises(lt.InputError, match="until=85"):
+        lt.life_table(lt.read(path).dropna(), where=where)
+    assert lt.life_table(path, where=where, until=85).to_frame()["mx"][0] == approx(
+        10_447 / 1_942_904
+    )
+
+
+def test_wonder_causes_add_up_to_its_totals(sample):
+    table = lt.life_table(sample("wonder_age_cause_2019_2020.txt"), until=25).to_frame()
+    assert_allclose(table["mx"], [3676 / 15_793_631, 5497 / 40_994_163, 29_771 / 42_687_510])
+
+
+def test_suppressed_is_unknown_unless_given_a_value(tmp_path):
+    rows = ['"Notes"\t"Age Groups"\t"Age Groups Code"\tDeaths\tPopulation\tCrude Rate']
+    rows += [
+        '\t"80-84 years"\t"80"\tSuppressed\t100\tSuppressed',
+        '\t"85+ years"\t"85"\t15\t60\tUnreliable',
+    ]
+    rows += [
+        '\t"Not Stated"\t"NS"\t12\tNot Applicable\tNot Applicable',
+        '"---"',
+        '"Dataset: a test"',
+    ]
+    (tmp_path / "w.txt").write_text("\n".join(rows))
+    with pytest.raises(lt.InputError, match="no rate for 1 cell.*80-84"):
+        lt.life_table(tmp_path / "w.txt")
+    result = lt.life_table(lt.read(tmp_path / "w.txt", suppressed=5))
+    assert result.to_frame()["mx"].tolist() == [0.05, 0.25]
+    assert any("12 deaths of unstated age" in text for text in result.warnings)
+
+
+def test_seerstat_codes_become_labels(sample, tmp_path):
+    frame = lt.read(sample("seerstat_rate_prostate_grade.dic"))
+    assert frame.iloc[1].tolist() == ["Well differentiated; Grade I", "1973", 3.4, 437, 16_383_240]
+    assert lt.read(sample("seerstat_survival_jpsurv.txt"))["Observed Survival (Cum)"].isna().any()
+    with pytest.raises(lt.InputError, match="put its .dic file beside it"):
+        lt.read(shutil.copy(sample("seerstat_rate_prostate_grade.txt"), tmp_path))
+
+
+def export(folder, names, formats, rows, database="Incidence"):
+    text = f"[System]\nDatabase name={database}\n[Session Options]\nRatesAsCasesPer=100000\n"
+    text += "[Export Options]\nVariable format=numeric\nField delimiter=comma\n[Variables]\n"
+    text += "".join(f"Var{i + 1}Name={name}\n" for i, name in enumerate(names))
+    text += "".join(
+        f"[Format={name}]\n" + "\n".join(codes) + "\n" for name, codes in formats.items()
+    )
+    (folder / "export.dic").write_text(text)
+    (folder / "export.txt").write_text("\n".join(rows))
+    return folder / "export.txt"
+
+
+def test_seerstat_rates_and_case_listings_feed_the_verbs(tmp_path):
+    age = "Age recode with <1 year olds"
+    formats = {age: ["0=00-84 years", "1=85+ years", "2=Unknown"]}
+    rates = export(
+        tmp_path,
+        [age, "Crude Rate", "Count", "Population"],
+        formats,
+        ["0,1000.0,10,1000", "1,20000.0~,20,100", "2,^,^,0"],
+        "Mortality",
+    )
+    assert lt.life_table(rates).to_frame()["mx"].tolist() == [0.01, 0.2]
+
+    age, status = "Age recode with single ages and 85+", "Vital status recode (study cutoff used)"
+    formats = {age: ["60=60 years"], "Sex": ["1=Male", "2=Female"], status: ["0=Dead", "1=Alive"]}
+    formats |= {"Year of diagnosis": ["200=2000"], "Survival months": ["9999=Unknown"]}
+    names = ["Patient ID", age, "Sex", "Year of diagnosis", "Survival months", status]
+    cases = export(tmp_path, names, formats, ["001,060,2,200,0012,0", "002,060,1,200,0036,0"])
+    found = lt.loss_of_life_expectancy(cases, population="us_population_rates").to_frame()
+    clean = patients([1, 3], age=60, sex=["female", "male"])
+    assert found["loss"][0] == approx(
+        lt.loss_of_life_expectancy(clean, population="us_population_rates").to_frame()["loss"][0]
+    )
+
+
+def test_downloads_serve_as_the_population(sample):
+    woman = pd.DataFrame({"age": [70], "sex": "female", "diagnosis_date": "2019-01-01", "dep": 0})
+    for name in (
+        "hmd_usa_fltper_1x1_v6.txt",
+        "jmd_japan_Mx_1x1.txt",
+        "wonder_single_age_sex_2015_2019.txt",
+        "stata_popmort.dta",
+    ):
+        rows = lt.read(sample(name))
+        rows = rows[
+            rows["age"].astype(str).isin(["70", "70 years"])
+            & rows["sex"].astype(str).str.lower().str.startswith("f")
+        ]
+        row = (
+            rows[rows["year"] <= 2019]
+            .sort_values(
+                ["year", *["dep"] * ("dep" in rows)], ascending=[False, True][: 1 + ("dep" in rows)]
+            )
+            .iloc[0]
+        )
+        found = lt.expected_survival(woman, population=sample(name), times=0.5, age_offset=0)
+        assert found["expected"][0] == approx(
+            np.exp(-0.5 * (row["rate"] if "rate" in row else row["deaths"] / row["exposure"]))
+        )
+
+
+def scrambled(pieces, seed, count=3000):
+    rng = np.random.default_rng(seed)
+    return ("".join(rng.choice(pieces, rng.integers(0, 7))) for _ in range(count))
+
+
+def test_any_age_label_is_a_span_or_none():
+    pieces = [
+        *"0159 -+<>=.,[)e\u2013\u0663\u00b2",
+        "85",
+        "to",
+        "years",
+        "under",
+        "and over",
+        "inf",
+        "nan",
+        "9" * 400,
+    ]
+    spans = [span for span in map(parse_age, scrambled(pieces, 1)) if span]
+    assert len(spans) > 100
+    assert all(0 <= start < np.inf and not end <= start for start, end in spans)
+
+
+def test_a_grids_labels_read_back():
+    rng = np.random.default_rng(2)
+    for _ in range(200):
+        edges = np.cumsum(rng.choice([0.25, 1, 1, 4, 5], 7)) - 0.25
+        grid = AgeGrid(edges[:-1], rng.choice([edges[-1], np.inf]))
+        table = lt.life_table(
+            pd.DataFrame({"age": grid.firm_labels, "rate": 0.01}),
+            until=None if grid.is_open else grid.end,
+        )
+        assert table.to_frame()["n"].tolist() == grid.n.tolist()
+
+
+def test_any_date_is_a_day_or_an_input_error():
+    pieces = [
+        *"0123/-. :T\u0663",
+        "12",
+        "31",
+        "1977",
+        "9999",
+        "sep",
+        "March",
+        "00:00",
+        "1e9",
+        "inf",
+    ]
+    for text in scrambled(pieces, 3):
+        assert all(np.isnan(days) or -100_000 < days < 100_000 for days in parse_date(text))
+    read = 0
+    for text in scrambled(pieces, 4, 400):
+        with suppress(lt.InputError):
+            read += len(lt.read(pd.DataFrame({"exit_date": [text]}), day_first=True))
+    assert 0 < read < 400
+
+
+def test_spelt_dates_read_back():
+    for days in np.random.default_rng(5).integers(-20_000, 20_000, 300).tolist():
+        date = datetime.date(1970, 1, 1) + datetime.timedelta(days)
+        for style in (
+            "%Y-%m-%d",
+            "%d%b%Y",
+            "%d %B %Y",
+            "%b %d, %Y",
+            "%Y%m%d",
+            "%Y-%m-%dT10:30:00Z",
+        ):
+            assert parse_date(date.strftime(style)) == (days, days)
+        assert (
+            parse_date(date.strftime("%d/%m/%Y"))[0]
+            == parse_date(date.strftime("%m/%d/%Y"))[1]
+            == days
+        )
+
+
+def test_any_dictionary_is_read_or_refused(tmp_path):
+    path = export(
+        tmp_path,
+        ["Sex", "Crude Rate", "Count"],
+        {"Sex": ["1=Male", "2=Female"]},
+        ["1,2.5,3", "2,.,^"],
+    )
+    lines, rng, read = path.with_suffix(".dic").read_text().split("\n"), np.random.default_rng(6), 0
+    noise = list(scrambled([*"[]=\n1", "Var1Name", "Format=Sex", "Variables", "Count"], 7, 300))
+    for extra in noise:
+        kept = [line for line in lines if rng.random() > 0.06]
+        kept.insert(rng.integers(1, len(kept)), extra)
+        path.with_suffix(".dic").write_text("\n".join(kept))
+        with suppress(lt.InputError):
+            read += (
+                parse_dictionary("\n".join(kept), Path("x")).separator == ","
+                and len(lt.read(path)) == 2
+            )
+    assert 30 < read < 300

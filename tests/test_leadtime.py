@@ -1,0 +1,219 @@
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from builders import patients
+from numpy.testing import assert_allclose
+from pytest import approx
+
+import lifetab as lt
+import lifetab_leadtime as leadtime
+from lifetab_breast import Breast
+from lifetab_leadtime import Conditional, Duffy
+
+FATALITY = 0.35, 0.17, 0.39
+
+
+@cache
+def simulated(**changes):
+    return lt.simulate(
+        Breast.abrahamsson(scenarios=("perfect-standard",), births=400_000, **changes), seed=1
+    )
+
+
+def screened(years, status="alive", **columns):
+    defaults = {"detection": "screen", "diameter": 12, "density": 0.15, "negative_screens": 0}
+    return patients(years, status=status, **defaults | columns).drop(columns="dead")
+
+
+def test_duffys_lead_times():
+    assert_allclose(
+        Duffy().lead_time([1, 5, 10], True), [0.479188, 1.992244, 3.105745], atol=5e-7, rtol=0
+    )
+    assert_allclose(
+        Duffy().lead_time([1, 5, 10], False), [0.884797, 2.853981, 3.671660], atol=5e-7, rtol=0
+    )
+    assert Duffy().lead_time(1e-12, True) == approx(0.5e-12, rel=1e-9, abs=0)
+
+
+def test_all_of_duffys_table_1(shared):
+    printed = pd.read_csv(shared("expected/duffy_table1.csv"))
+    assert_allclose(leadtime.length_bias_table(*FATALITY), printed, atol=0.005 + 1e-12, rtol=0)
+
+
+def test_the_table_inverts_a_simulation_of_its_model():
+    rng, size = np.random.default_rng(1), 1_000_000
+    for row in leadtime.length_bias_table(*FATALITY).itertuples():
+        slow = rng.random(size) > row.q
+        found = rng.random(size) < row.p_s / np.where(slow, row.theta, 1)
+        died = rng.random(size) < row.p * np.where(slow, row.theta, 1) * np.where(found, row.phi, 1)
+        assert_allclose(
+            [died[~found].mean(), died[found].mean(), found.mean()], FATALITY, atol=0.0025
+        )
+
+
+def test_duffys_other_figures():
+    theta = leadtime.explaining_theta(*FATALITY, q=0.7)
+    assert theta == approx(0.205, abs=5e-4)
+    assert leadtime.length_bias_table(*FATALITY, theta=[theta], q=[0.7])["phi"][0] == approx(1)
+    assert leadtime.overdiagnosis_relative_risk(0.49, 0.39, q=0.9) == approx(0.66, abs=0.005)
+    with pytest.raises(lt.InputError, match="no probability"):
+        leadtime.length_bias_table(*FATALITY, theta=[0.1], q=[0.9])
+
+
+def test_case_fatality_from_a_cohort():
+    status = ["cancer", "alive", "other", "cancer", "alive"]
+    cohort = screened([2.0, 12, 1, 3, 11], status, detection=["symptoms"] * 3 + ["screen"] * 2)
+    assert leadtime.case_fatality(cohort) == approx((0.5, 0.5, 0.4))
+
+
+def test_conditional_lead_times_match_a_separate_implementation(shared):
+    for row in pd.read_csv(shared("expected/conditional_lead_times.csv")).itertuples():
+        before = row.interval_years * np.arange(1, row.negative_screens + 1)
+        lead = Conditional().distribution(row.diameter_mm, row.percent_density / 100, before)
+        assert lead.mean()[0] == approx(row.mean_lead_years, abs=0.002)
+        assert lead.quantile(0.5)[0] == approx(row.median_lead_years, abs=0.002)
+
+
+def test_conditional_lead_times_match_simulation():
+    # The derivation assumes a stable disease, so onsets here are equally likely at every age.
+    women = (
+        Conditional()
+        .lead_times(simulated(onset_rates=(200,) * 18))
+        .query("detection == 'screen' and age > 45")
+    )
+    sizes = women.groupby(pd.qcut(women["diameter"], 5), observed=True)
+    miss = sizes["mean_lead_time"].mean() - sizes["true_lead_time"].mean()
+    assert (miss.abs() < 3 * sizes["true_lead_time"].sem()).all()
+    others = women.query("status == 'other'")
+    assert others["p_overdiagnosed"].mean() == approx(
+        others["overdiagnosed"].mean(), abs=3 * others["overdiagnosed"].sem()
+    )
+
+
+def test_draws_follow_the_distribution_and_stay_within_a_cancer_deaths_follow_up():
+    lead = Conditional().distribution(12, 0.15)
+    cohort = screened([1.0, 1.0], ["cancer", "other"], id=["a", "b"])
+    with pytest.warns(lt.LifetabWarning, match="copies left the cohort"):
+        corrected = lt.correct(cohort, correction=Conditional(draws=10_000), seed=1)
+    a, b = (corrected[corrected["id"] == name] for name in "ab")
+    assert a["weight"].sum() == approx(1)
+    assert (a["lead_time"] < 0.5).mean() == approx(
+        (1 - lead.exceeds(0.5)[0]) / (1 - lead.exceeds(1)[0]), abs=0.015
+    )
+    assert b["weight"].sum() == approx(1 - lead.exceeds(1)[0], abs=0.015)
+    assert_allclose(b["p_overdiagnosed"], lead.exceeds(1)[0])
+
+
+def test_both_ways_to_give_earlier_screens_and_density_agree():
+    counted = screened([5.0], age=60, negative_screens=3, screen_interval=2)
+    listed = counted.drop(columns=["negative_screens", "density"]).assign(
+        screen_ages="54 56 58", percent_density=15
+    )
+    a, b = (Conditional().lead_times(rows)["mean_lead_time"][0] for rows in (counted, listed))
+    assert a == approx(b, rel=1e-12)
+    assert a == approx(1.580897, abs=0.002)
+
+
+def test_a_corrected_cohort_keeps_its_exits_and_feeds_the_other_verbs():
+    cohort = lt.datasets.load("colon_cohort").assign(
+        detection=lambda d: np.where(d["stage"] == "localised", "screen", "symptoms")
+    )
+    corrected = lt.correct(cohort, correction="duffy")
+    years = (
+        pd.to_datetime(cohort["exit_date"]) - pd.to_datetime(cohort["diagnosis_date"])
+    ).dt.days / 365.25
+    assert_allclose(corrected["age"] + corrected["years"], cohort["age"] + 0.5 + years)
+    options = {"population": "colon_population_rates", "by": "detection"}
+    for verb, extra, column in (
+        (lt.loss_of_life_expectancy, {"bootstrap": 0}, "life_expectancy"),
+        (lt.relative_survival, {"times": 5}, "estimate"),
+    ):
+        before, after = (
+            verb(rows, **options, **extra).to_frame()[column] for rows in (cohort, corrected)
+        )
+        assert after[0] < 0.95 * before[0]
+        assert after[1] == approx(before[1])
+
+
+def test_the_simulation_has_the_papers_figures():
+    women = simulated()
+    found = women.query("detection == 'screen'")
+    assert_allclose(women.groupby("detection")["diameter"].median(), [12, 19], atol=0.5)
+    assert len(found) / len(women) == approx(0.71, abs=0.01)  # a separate implementation's
+    assert found["true_lead_time"].mean() == approx(1.94, abs=3 * found["true_lead_time"].sem())
+    assert (found["diameter"] < 8).mean() == approx(0.22, abs=0.01)
+    assert found["overdiagnosed"].mean() == approx(0.02, abs=0.005)
+
+
+def at_ten(cohort, **options):
+    result = leadtime.survival_curves(cohort, times=[10], seed=1, **options)
+    return result, result.to_frame().set_index(["source", "curve"])["survival"]
+
+
+def test_curves_a_to_g_and_the_experimental_correction():
+    result, curves = at_ten(simulated(), length_bias=True)
+    assert (
+        curves["observed", "A"]
+        > curves["true", "B"]
+        > curves["true", "C"]
+        > curves["observed", "D"]
+    )
+    assert curves["estimated", "F"] == approx(curves["true", "F"], abs=0.003)
+    assert abs(curves["estimated", "G"] - curves["true", "G"]) < abs(
+        curves["estimated", "F"] - curves["true", "G"]
+    )
+    assert any("experimental" in text for text in result.warnings)
+    differences = result.differences().set_index(["source", "difference"])
+    assert differences["size"]["true", "A - B"] == approx(
+        curves["observed", "A"] - curves["true", "B"]
+    )
+    assert len(differences) == 22
+
+
+def test_length_bias_changes_sign_when_growth_has_no_effect_on_survival():
+    curves = at_ten(simulated(death_by_diameter=0.0012, death_by_growth=0), correction="duffy")[1]
+    assert curves["true", "C"] < curves["observed", "D"] - 0.01
+
+
+@pytest.mark.parametrize("small", [True, False])
+def test_the_conditional_correction_beats_the_average_one(small):
+    women = simulated()
+    half = women[((women["diameter"] < 12) == small) | (women["detection"] == "symptoms")]
+
+    def miss(correction):
+        frame = leadtime.survival_curves(half, correction=correction, seed=1).to_frame()
+        b = frame.query("curve == 'B'").pivot_table("survival", "time", "source")
+        return (b["estimated"] - b["true"]).abs().mean()
+
+    assert miss("conditional") < miss(Duffy(0.48))
+
+
+@pytest.mark.parametrize(
+    ("cohort", "correction", "message"),
+    [
+        (screened([1.0]).drop(columns="detection"), "duffy", "needs a column 'detection'"),
+        (screened([1.0], detection="luck"), "duffy", "row 0.*'screen' or 'symptoms'"),
+        (screened([1.0], "dead"), "duffy", "row 0.*what the patient died of"),
+        (screened([1.0], lead_time=1), "duffy", "already corrected"),
+        (screened([1.0]).drop(columns="diameter"), "conditional", "needs a column 'diameter'"),
+        (screened([1.0]).drop(columns="density"), "conditional", "'percent_density'"),
+        (screened([1.0], density=15), "conditional", "row 0.*is a fraction"),
+        (screened([1.0], diameter=0.2), "conditional", "row 0.*millimetres"),
+        (screened([1.0]).drop(columns="negative_screens"), "conditional", "needs earlier screens"),
+        (screened([1.0], screen_ages="58 70"), "conditional", "ages before diagnosis"),
+    ],
+)
+def test_a_cohort_that_lacks_what_a_correction_needs_is_told_so(cohort, correction, message):
+    with pytest.raises(lt.InputError, match=message):
+        lt.correct(cohort, correction=correction)
+
+
+def test_other_names_and_statuses_are_settled_once():
+    cohort = screened([4.0, 4.0], ["cancer", "emigrated"]).rename(
+        columns={"status": "vs", "diameter": "mm"}
+    )
+    options = {"columns": {"status": "vs", "diameter": "mm"}, "death_values": ["cancer"]}
+    corrected = lt.correct(cohort, correction="conditional", seed=1, **options)
+    assert corrected.groupby("status")["dead"].max().to_dict() == {"cancer": 1, "emigrated": 0}

@@ -1,0 +1,154 @@
+import numpy as np
+import pandas as pd
+import pytest
+from builders import patients, rates
+from numpy.testing import assert_allclose
+from pytest import approx
+
+import lifetab as lt
+from lifetab_overdiagnosis import Overdiagnosis, sweep
+
+SMALL = ("<1cm", "1-2cm", "2-3cm")
+
+
+@pytest.fixture
+def seer(shared):
+    files = {"data": "fatality_rates", "cases": "cases"}
+    options = {key: shared(f"data/test-only/seer_breast_{name}.csv") for key, name in files.items()}
+    options |= {"compare": "year", "start": 1975, "end": 2002, "group": "size", "missing": "zero"}
+    return options | {"method": "beltran-sanchez", "ax_rule": "constant", "open_years": 10}
+
+
+def adjusted(options, prevalence=0.1, shares="absorb", **changes):
+    given = dict(zip(SMALL, np.broadcast_to(prevalence, 3), strict=True))
+    return lt.decompose(adjust=Overdiagnosis(given, shares), **options | changes)
+
+
+@pytest.mark.parametrize(
+    ("end", "prevalence", "shares", "expected"),
+    [
+        (2002, 0.1, "absorb", [10.9394, 2.9168, 6.7942, 1.2453]),
+        (2002, 0.2, "absorb", [10.3081, 2.3220, 6.7798, 1.2252]),
+        (2002, [0.97, 0.35, 0.35], "absorb", [7.5784, 0.2202, 6.4017, 0.9799]),
+        (2000, 0.1, "absorb", [10.6909, 2.9864, 6.5657, 1.1550]),
+        (2002, 0.1, "renormalise", [11.4073, 3.2937, 6.8506, 1.2796]),
+        (2002, 0.0, "absorb", [11.5614, 3.5502, 6.7760, 1.2501]),
+        (2002, 0.0, "renormalise", [11.5614, 3.5502, 6.7760, 1.2501]),
+    ],
+)
+def test_seer_matches_a_separate_implementation(seer, end, prevalence, shares, expected):
+    result = adjusted(seer, prevalence, shares, end=end)
+    breast, other, shift = result.aggregate(ages="all", groups="all").to_frame()["contribution"]
+    assert_allclose(
+        [result.summary()["change"][0], shift, breast, other], expected, atol=5e-5, rtol=0
+    )
+
+
+def test_the_papers_parts_by_size_and_by_age(seer):
+    result = adjusted(seer)
+    by_size = result.aggregate(ages="all").to_frame().query("cause == 'breast'")["contribution"]
+    by_age = (
+        result.aggregate(groups="all")
+        .to_frame()
+        .query("component == 'composition'")["contribution"]
+    )
+    assert_allclose(by_size, [1.12, 2.36, 1.12, 1.52, 0.66], atol=0.005, rtol=0)
+    assert_allclose(by_age, [0.56, 0.45, 0.41, 0.72, 0.65, 0.12, 0.01], atol=0.005, rtol=0)
+    summary = result.summary().iloc[0]
+    assert_allclose(summary[["e_start", "e_end"]], [17.6821, 28.6215], atol=5e-5, rtol=0)
+    assert summary["residual"] == approx(-0.017, abs=5e-4)
+
+
+def test_horiuchi_leaves_no_residual_on_seer(seer):
+    result = adjusted(seer, method="horiuchi")
+    parts = result.aggregate(ages="all", groups="all").to_frame()["contribution"]
+    assert_allclose(parts[:2], [6.7941, 1.2285], atol=5e-5, rtol=0)
+    assert abs(result.summary()["residual"][0]) < 1e-9
+
+
+def test_a_sweep_passes_through_the_papers_figures(seer):
+    line = sweep(prevalence={SMALL: [0.1, 0.2]}, shares="absorb", **seer)
+    assert_allclose(line.to_frame()["change"], [10.94, 10.31], atol=0.005, rtol=0)
+    assert_allclose(line.plot().lines[0].get_xdata(), [10, 20])
+    grid = sweep(prevalence={SMALL[0]: [0, 0.97], SMALL[1:]: [0, 0.35]}, shares="absorb", **seer)
+    assert_allclose(grid.to_frame().iloc[-1, 2:6], [7.58, 0.22, 6.40, 0.98], atol=0.005, rtol=0)
+    assert len(grid.plot().figure.axes) == 8  # four maps and their colour bars
+
+
+def two_sizes():
+    keys = pd.MultiIndex.from_product(
+        [[1, 2], ["small", "large"], [50, 70]], names=["year", "size", "age"]
+    )
+    data = keys.to_frame(index=False)
+    options = {"compare": "year", "start": 1, "end": 2, "group": "size", "ax_rule": "constant"}
+    return {
+        "data": data.assign(rate=np.where(data["size"] == "small", 0.05, 0.2)),
+        "cases": data.assign(cases=50),
+        **options,
+    }
+
+
+@pytest.mark.parametrize(("shares", "small"), [("renormalise", 1 / 3), ("absorb", 1 / 4)])
+def test_each_rule_for_shares(shares, small):
+    # Half of the small are overdiagnosed, so their e is 1 / 0.1; the large keep 1 / 0.2.
+    result = lt.decompose(adjust=Overdiagnosis({"small": 0.5}, shares), **two_sizes())
+    assert result.summary()["e_start"][0] == approx(small * 10 + (1 - small) * 5)
+
+
+def test_prevalence_by_age():
+    table = pd.DataFrame({"size": "small", "age": ["0-69", "70+"], "prevalence": [0, 0.5]})
+    small = lt.life_table(rates([50, 70], rate=[0.05, 0.1]), ax_rule="constant").expectancy()
+    result = lt.decompose(adjust=Overdiagnosis(table), **two_sizes())
+    assert result.summary()["e_start"][0] == approx((75 * small + 100 * 5) / 175)
+    with pytest.raises(lt.InputError, match="changes at age 60, inside an age group"):
+        lt.decompose(adjust=Overdiagnosis(table.assign(age=["0-59", "60+"])), **two_sizes())
+
+
+@pytest.mark.parametrize(
+    ("adjust", "message"),
+    [
+        (lambda: "overdiagnosis", "needs its prevalence"),
+        (lambda: Overdiagnosis({"small": 10}), "0.1 for 10%"),
+        (lambda: Overdiagnosis({"smal": 0.1}), "Did you mean 'small'"),
+        (
+            lambda: Overdiagnosis({"small": 0.1, "large": 0.1}, "absorb"),
+            "group with no overdiagnosis",
+        ),
+    ],
+)
+def test_impossible_prevalences_are_refused(adjust, message):
+    with pytest.raises(lt.InputError, match=message):
+        lt.decompose(adjust=adjust(), **two_sizes())
+
+
+def test_fatality_rates_count_deaths_and_years_within_the_window():
+    # Aged 65-69: 2 + 10 + 4 + 10 years and one death of each cause; the death at 12 is too late.
+    status = ["cancer", "cancer", "other", "alive", "cancer"]
+    cohort = patients([2.0, 12, 4, 15, 1], age=[65, 69, 66, 67, 70], status=status).drop(
+        columns="dead"
+    )
+    result = lt.fatality_rates(cohort)
+    assert result.rates[["age", "cause", "deaths", "exposure"]].to_numpy().tolist() == [
+        [65, "cancer", 1, 26],
+        [65, "other", 1, 26],
+        [70, "cancer", 1, 1],
+        [70, "other", 0, 1],
+    ]
+    assert result.cases["cases"].tolist() == [4, 1]
+
+
+def test_fatality_rates_warn_of_short_follow_up_and_feed_decompose():
+    with pytest.warns(lt.LifetabWarning, match="diagnoses of 1985, 1990"):
+        result = lt.fatality_rates("colon_cohort", by="stage", ages=[0, 60, 75], years=5)
+    change = lt.decompose(
+        result.rates, cases=result.cases, compare="year", start=1975, end=1980, group="stage"
+    )
+    cohort = lt.datasets.load("colon_cohort").query("diagnosis_date < '1980'")
+    e = lt.life_table(result.rates, by="stage", where={"year": 1975}).expectancy()
+    assert change.summary()["e_start"][0] == approx(cohort["stage"].map(e).mean())
+
+
+def test_a_sweep_does_not_jump_at_zero(seer):
+    grid = sweep(prevalence={SMALL[0]: [0, 1e-9], SMALL[1:]: [0, 0.35]}, shares="absorb", **seer)
+    change = grid.to_frame()["change"]
+    assert_allclose(change[:2], change[2:], rtol=1e-7)

@@ -1,0 +1,202 @@
+import ast
+import os
+import re
+import subprocess
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from builders import flat_population, patients
+
+import lifetab as lt
+from lifetab_overdiagnosis import Overdiagnosis
+
+ROOT = Path(__file__).parents[1]
+KINDS = ["weighting", "adjustment", "extrapolator", "simulator", "correction"]
+SHIPPED = {"rolling", "cure", "constant", "blend", "overdiagnosis", "yang", "duffy", "conditional"}
+
+
+def python(*args, path=None, cwd=None):
+    env = os.environ | ({"PYTHONPATH": str(path)} if path else {})
+    return subprocess.run(
+        [sys.executable, *map(str, args)], capture_output=True, text=True, env=env, cwd=cwd
+    )
+
+
+def install(project, target):
+    options = ["--no-deps", "--no-build-isolation", "--no-index", "--target", target]
+    run = python("-m", "pip", "install", "-q", *options, project)
+    assert run.returncode == 0, run.stderr
+
+
+def test_the_shipped_components_keep_their_contracts():
+    names = set(lt.plugins.catalogue()["name"])
+    assert names >= SHIPPED | {"breast"}
+    for name in SHIPPED - {"overdiagnosis"}:
+        assert lt.plugins.check(name) == [name]
+    assert lt.plugins.check(Overdiagnosis({"early": 0.2}, "absorb"))
+    assert lt.plugins.check(lt.plugins.configure("breast", births=300))
+
+
+def test_plugins_use_only_the_public_api():
+    for path in (ROOT / "plugins").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "lifetab":
+                assert node.module in ("lifetab", "lifetab.plotting"), path
+            if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "lt":
+                assert node.attr in lt.__all__, path
+
+
+@pytest.mark.parametrize("plugin", ["lung", "overdiagnosis", "breast", "leadtime"])
+def test_a_plugin_can_be_imported_before_lifetab(plugin):
+    code = f"import lifetab_{plugin}, lifetab; print(*lifetab.plugins.catalogue()['plugin'])"
+    run = python("-W", "error::UserWarning", "-c", code)
+    assert plugin in run.stdout.split(), run.stderr
+
+
+HOOK = "import lifetab as lt\n@lt.hookimpl\ndef {}:\n    return {}\n"
+BROKEN = {
+    "crashes": ("import no_such_module", "failed to import.*no_such_module"),
+    "exits": ("raise SystemExit(3)", "failed to import"),
+    "misspelt": (HOOK.format("lifetab_weighting()", "[]"), "unknown hook 'lifetab_weighting'"),
+    "unprefixed": (HOOK.format("weightings()", "[]"), "unknown hook 'weightings'"),
+    "argument": (HOOK.format("lifetab_weightings(extra)", "[]"), "extra"),
+    "repeats": (HOOK.format("lifetab_extrapolators()", "[lt.Cure()]"), "repeats the name 'cure'"),
+    "bare": (HOOK.format("lifetab_extrapolators()", "lt.Cure()"), "must return a list"),
+    "classy": (HOOK.format("lifetab_extrapolators()", "[lt.Cure]"), "must be an instance"),
+    "wrong": (HOOK.format("lifetab_weightings()", "[lt.Cure()]"), r"no method weigh\(arms\)"),
+    "unmarked": ("def lifetab_weightings(): return []", "provides no component"),
+}
+
+
+def test_each_broken_plugin_costs_one_warning_that_names_it(tmp_path):
+    info = tmp_path / "broken-1.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: broken\nVersion: 1\n")
+    (info / "entry_points.txt").write_text(
+        "[lifetab]\n" + "".join(f"{n} = bad_{n}\n" for n in BROKEN)
+    )
+    for name, (source, _) in BROKEN.items():
+        (tmp_path / f"bad_{name}.py").write_text(source)
+    run = python("-m", "lifetab", "plugins", "--format", "csv", path=tmp_path)
+    assert run.returncode == 0
+    assert {line.split(",")[0] for line in run.stdout.splitlines()} >= SHIPPED
+    assert len(run.stderr.splitlines()) == len(BROKEN)
+    for name, (_, message) in BROKEN.items():
+        assert re.search(f"Warning: Plugin '{name}'.*{message}", run.stderr)
+
+
+@dataclass(frozen=True)
+class Tail:
+    make: object
+    name: str = "tail"
+
+    def extrapolate(self, curves, rng):
+        return self.make(curves)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda c: c.observed, "of shape"),
+        (lambda c: c.extend(np.nan), "not finite"),
+        (lambda c: c.extend(2), "survival that rises"),
+        (lambda c: c.expected, "do not begin with the observed"),
+        (lambda c: 1 / 0, "failed: ZeroDivisionError"),
+    ],
+)
+def test_a_component_that_misbehaves_is_named(make, message):
+    cohort = patients(np.linspace(1, 9, 60), dead=[0, 1] * 30)
+    with pytest.raises(lt.PluginError, match=f"'tail'.*{message}"):
+        lt.loss_of_life_expectancy(cohort, population=flat_population(0.1), method=Tail(make))
+    with pytest.raises(lt.PluginError, match=message):
+        lt.plugins.check(Tail(make))
+
+
+def test_conformance_finds_batches_that_leak_and_private_randomness():
+    leaky = Tail(lambda c: c.extend(c.relative[:, -1].min()))
+    with pytest.raises(lt.PluginError, match="rest of its batch"):
+        lt.plugins.check(leaky)
+    noisy = Tail(lambda c: c.extend(c.relative[:, -1:] * np.random.default_rng().random()))
+    with pytest.raises(lt.PluginError, match="same numbers"):
+        lt.plugins.check(noisy)
+
+
+def test_a_notebook_can_register_a_bare_component_once(register):
+    tail = Tail(lambda c: c.extend(0))
+    register(tail)
+    assert lt.plugins.get("tail") is tail
+    with pytest.raises(lt.PluginError, match="repeats the name 'tail'"):
+        lt.plugins.register(replace(tail), "again")
+    assert "again" not in set(lt.plugins.catalogue()["plugin"])
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "text", "value"),
+    [
+        ("rolling", "knots", "0.2, 0.8", (0.2, 0.8)),
+        ("yang", "prevented", "yes", True),
+        ("yang", "sensitivity", "none", None),
+        ("overdiagnosis", "prevalence", "<1cm:0.1,1-2cm:0.2", {"<1cm": 0.1, "1-2cm": 0.2}),
+        ("overdiagnosis", "prevalence", "table.csv", "table.csv"),
+        ("breast", "attendance", '{"few": [[1, 0.3]]}', {"few": ((1.0, 0.3),)}),
+        ("breast", "scenarios", "none", ("none",)),
+        ("breast", "birth_years", "1900,1950", (1900, 1950)),
+    ],
+)
+def test_text_is_read_as_the_parameters_type(name, key, text, value):
+    assert getattr(lt.plugins.configure(name, **{key: text}), key) == value
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"overdiagnose": "1"}, "Did you mean 'overdiagnosed'"),
+        ({"overdiagnosed": "half"}, "takes float"),
+        ({"overdiagnosed": "50"}, "0 to 1"),
+    ],
+)
+def test_bad_settings_are_explained(settings, message):
+    with pytest.raises(lt.InputError, match=message):
+        lt.plugins.configure("yang", **settings)
+
+
+def test_every_parameter_is_described():
+    for name in lt.plugins.catalogue()["name"]:
+        assert lt.plugins.parameters(name)["description"].str.len().min() > 0, name
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_new_plugin_installs_and_passes_its_own_test(cli, tmp_path, kind):
+    assert cli("new-plugin my-cancer --kind", kind).exit_code == 0
+    project = tmp_path / "lifetab-my-cancer"
+    assert "1 passed" in python("-m", "pytest", "-q", cwd=project).stdout
+    install(project, tmp_path / "site")
+    assert f"my-cancer ({kind}" in python("-m", "lifetab", "plugins", path=tmp_path / "site").stdout
+    assert "already exists" in cli("new-plugin my-cancer").stderr
+
+
+@pytest.mark.parametrize("name", ["../up", "yang", "two words"])
+def test_a_bad_plugin_name_writes_nothing(cli, tmp_path, name):
+    assert cli("new-plugin", Path(name)).exit_code == 2
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_tutorials_plugin_installs_and_saves_the_prevented_losses(tmp_path):
+    project = ROOT / "examples" / "lifetab-colorectal"
+    install(project, tmp_path / "site")
+    assert "2 passed" in python("-m", "pytest", "-q", "-p", "no:cacheprovider", cwd=project).stdout
+    (tmp_path / "loss.csv").write_text("stage,life_expectancy,loss\nearly,12,3\nlate,2,12\n")
+    (tmp_path / "shift.csv").write_text(
+        "arm,stage,cases,participants\nscreening,early,50,1e4\nscreening,late,30,1e4\n"
+        "control,early,50,1e4\ncontrol,late,50,1e4\n"
+    )
+    args = (
+        "-m lifetab saved loss.csv shift.csv --weighting colorectal --set "
+        "prevented=0.5 --format csv"
+    )
+    run = python(*args.split(), path=tmp_path / "site", cwd=tmp_path)
+    # 20 late cases are missing, and 10 of them come back as the control arm's mix, losing 7.5.
+    assert f"loss_saved,{20 * 12 - 10 * 7.5}," in run.stdout

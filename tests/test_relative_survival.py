@@ -1,0 +1,168 @@
+import numpy as np
+import pandas as pd
+import pytest
+import simulated
+from builders import COLON, flat_population, patients
+from numpy.testing import assert_allclose
+from pytest import approx
+
+import lifetab as lt
+
+
+def survival(cohort, population, times, **options):
+    return lt.relative_survival(cohort, population=population, times=times, **options).to_frame()
+
+
+@pytest.mark.parametrize(
+    ("method", "column", "theirs", "last", "tolerance"),
+    [
+        ("kaplan-meier", "estimate", "kaplan_meier", 15, 1e-5),
+        ("kaplan-meier", "se", "kaplan_meier_se", 15, 1e-5),
+        ("ederer1", "expected", "expected_ederer1", 15, 1e-5),
+        ("ederer2", "estimate", "relative_ederer2", 10, 0.002),
+        ("pohar-perme", "estimate", "net_pohar_perme", 10, 0.002),
+        ("pohar-perme", "se", "net_pohar_perme_se", 10, 0.002),
+    ],
+)
+def test_colon_matches_survival_and_relsurv(shared, method, column, theirs, last, tolerance):
+    peer = pd.read_csv(shared("expected/colon_nonparametric_relsurv.csv")).query("years <= @last")
+    options = {**COLON, "times": peer["years"].unique(), "method": method, "age_offset": 0}
+    ours = pd.concat([survival(**options), survival(**options, by="stage")])
+    assert_allclose(ours[column], peer[theirs], atol=tolerance, rtol=0)
+
+
+def four():
+    """Expected hazards of 0.1 for the women and 0.3 for the men."""
+    cohort = patients([1.0, 2, 2, 3], dead=[1, 1, 0, 0], sex=["male", "female", "male", "female"])
+    return cohort, flat_population([0.1, 0.3])
+
+
+def test_each_estimator_on_four_patients():
+    # Both sexes: 2 + 2 at risk to t = 1, when a man dies; 2 + 1 to t = 2, when a woman dies.
+    e = np.exp
+    at_1, at_2 = 2 * e(0.1) + 2 * e(0.3), 2 * e(0.2) + e(0.6)
+    net = at_1 / 4 * (1 - e(0.3) / at_1) * at_2 / (2 * e(0.1) + e(0.3)) * (1 - e(0.2) / at_2)
+    other = 0.2 + 3 / 4 * 0.5 / 3
+    expected = {
+        "kaplan-meier": 0.5,
+        "ederer1": 0.5 / ((e(-0.2) + e(-0.6)) / 2),
+        "ederer2": 0.5 / e(-0.2 - 0.5 / 3),
+        "pohar-perme": net,
+        "crude": 0.5 - other,
+    }
+    for method, value in expected.items():
+        assert survival(*four(), 2, method=method)["estimate"][0] == approx(value, rel=1e-12)
+    assert survival(*four(), 2, method="crude")["other"][0] == approx(other)
+    se = net * np.hypot(e(0.3) / at_1, e(0.2) / at_2)
+    assert survival(*four(), 2)["se"][0] == approx(se)
+
+
+@pytest.mark.parametrize("late", [False, True])
+def test_pohar_perme_matches_a_literal_sum_over_exact_times(late):
+    rng = np.random.default_rng(1)
+    cohort = simulated.typical("cure").sample(150, rng)
+    cohort["id"], cohort["entry"] = (
+        range(150),
+        late * cohort["years"] * rng.uniform(-1, 0.8, 150).clip(0),
+    )
+    knots = np.unique([*cohort["years"], *cohort["entry"], 8])
+    knots = knots[knots <= 8]
+    each = lt.expected_survival(cohort, population=simulated.population(), times=knots, by="id")
+    weight, net = 1 / each["expected"].to_numpy().reshape(150, -1), 1
+    for k in range(1, len(knots)):
+        rows = ((cohort["entry"] < knots[k]) & (cohort["years"] >= knots[k])).to_numpy()
+        died = rows & (cohort["years"] == knots[k]) & (cohort["dead"] == 1)
+        net *= (weight[rows, k].sum() - weight[died, k].sum()) / weight[rows, k - 1].sum()
+    assert survival(cohort, simulated.population(), 8, entry="entry")["estimate"][0] == approx(
+        net, rel=2e-5
+    )
+
+
+def test_pohar_perme_finds_net_survival_where_ederer_does_not():
+    registry = simulated.Registry(lasting=0.08, age_effect=0.08, mean_age=72, accrual=0)
+    cohort = registry.sample(60_000, np.random.default_rng(2))
+    truth = np.exp(-0.08 * 8 * np.exp(0.08 * (cohort["age"] - 72))).mean()
+    net, ederer = (
+        survival(cohort, simulated.population(), 8, method=m).iloc[0]
+        for m in ("pohar-perme", "ederer2")
+    )
+    assert net["low"] < truth < net["high"] < ederer["low"]
+
+
+@pytest.mark.parametrize("method", ["pohar-perme", "ederer2", "crude"])
+def test_errors_match_the_spread_over_simulated_cohorts(method):
+    cohort = simulated.typical("cure").sample(400 * 300, np.random.default_rng(3))
+    frame = survival(
+        cohort.assign(run=np.arange(len(cohort)) % 400),
+        simulated.population(),
+        5,
+        by="run",
+        method=method,
+    )
+    assert frame["se"].mean() == approx(frame["estimate"].std(), rel=0.1)
+
+
+def test_standardising_weights_the_age_groups():
+    cohort = lt.datasets.load("colon_cohort")
+    cohort["band"] = np.digitize(cohort["age"], [45, 55, 65, 75])
+    bands, icss = (
+        survival(cohort, COLON["population"], 5, by="band"),
+        np.array([7, 12, 23, 29, 29]) / 100,
+    )
+    row = survival(**COLON, times=5, standardise="icss").iloc[0]
+    assert row["estimate"] == approx(icss @ bands["estimate"])
+    assert row["se"] == approx(np.linalg.norm(icss * bands["se"]))
+    own = survival(
+        **COLON, times=5, standardise=dict(zip([0, 45, 55, 65, 75], 100 * icss, strict=True))
+    )
+    assert own["estimate"][0] == approx(row["estimate"])
+
+
+def test_a_standardised_loss_equals_that_of_a_reweighted_cohort():
+    cohort = lt.datasets.load("colon_cohort")
+    old = cohort["age"] >= 70
+    options = {"population": COLON["population"], "bootstrap": 0}
+    weighted = cohort.assign(weight=np.where(old, 0.2 / old.mean(), 0.8 / (~old).mean()))
+    found = lt.loss_of_life_expectancy(cohort, standardise={"0-69": 0.8, "70+": 0.2}, **options)
+    assert found.to_frame()["loss"][0] == approx(
+        lt.loss_of_life_expectancy(weighted, **options).to_frame()["loss"][0]
+    )
+
+
+def test_period_analysis_sees_only_the_periods_hazard():
+    # The excess hazard halves, from 0.2 to 0.1, for everyone at the start of 2010.
+    rng, size = np.random.default_rng(4), 60_000
+    year, hazard = rng.uniform(2000, 2013, size), rng.exponential(size=size)
+    before = np.maximum(2010 - year, 0)
+    time = np.where(hazard < 0.25 * before, hazard / 0.25, before + (hazard - 0.25 * before) / 0.15)
+    cohort = patients(np.minimum(time, 2013 - year), dead=time < 2013 - year, year=year)
+    row = survival(cohort, flat_population(0.05), 8, period=(2010, 2012)).iloc[0]
+    assert row["estimate"] == approx(np.exp(-0.8), abs=3 * row["se"])
+    model = lt.flexible_model(
+        cohort, population=flat_population(0.05), formula="1", df=1, period=(2010, 2012)
+    )
+    assert_allclose(
+        model.coefficients["estimate"], [np.log(0.1), 1], atol=3 * model.coefficients["se"].max()
+    )
+
+
+@pytest.mark.parametrize("method", ["pohar-perme", "ederer1", "ederer2", "crude"])
+def test_weights_equal_repeated_rows(method):
+    cohort, population = four()
+    cohort["weight"] = [3, 1, 4, 2]
+    repeated = cohort.loc[cohort.index.repeat(cohort["weight"])].drop(columns="weight")
+    a, b = (survival(rows, population, [0.5, 2.5], method=method) for rows in (cohort, repeated))
+    pd.testing.assert_frame_equal(a, b)
+
+
+def test_there_is_no_estimate_past_follow_up_unless_all_have_died():
+    with pytest.warns(lt.LifetabWarning, match="all the way to 4 years"):
+        assert survival(*four(), [0, 3, 4])["estimate"].isna().tolist() == [False, False, True]
+    assert survival(patients([1.0, 2]), flat_population(0.1), [0, 5])["estimate"].tolist() == [1, 0]
+
+
+def test_a_stratum_that_lacks_an_age_group_is_refused_by_name():
+    cohort = lt.datasets.load("colon_cohort").query("sex == 'female' or age > 40")
+    with pytest.warns(lt.LifetabWarning, match="sex=male: no patient is aged 0-39"):
+        frame = survival(cohort, COLON["population"], 1, by="sex", standardise={0: 1, 40: 9})
+    assert frame["estimate"].isna().tolist() == [False, True]
