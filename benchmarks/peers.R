@@ -49,7 +49,7 @@ if (args[1] == "survexp") {
   cohort <- with_background(cohort, substr(cohort$exit_date, 1, 4))
   report(function() stpm2(Surv(years, dead) ~ age + stage, data = cohort, df = 5,
                           bhazard = cohort$background),
-         function(fit) c(logLik(fit), coef(fit)[["age"]]))
+         function(fit) c(-fit@min, fit@coef[["age"]]))
 } else {
   suppressMessages(library(rstpm2))
   cohort$dead <- as.integer(cohort$status != "alive")
@@ -58,5 +58,5 @@ if (args[1] == "survexp") {
   fit <- function(rows) stpm2(Surv(years, dead) ~ age, data = rows, df = 3, tvc = list(age = 3),
                               bhazard = rows$background)
   invisible(fit(samples[[1]]))
-  report(function() lapply(samples, fit), function(fits) sapply(fits, logLik), repeats = 1)
+  report(function() lapply(samples, fit), function(fits) sapply(fits, function(fit) -fit@min), repeats = 1)
 }

@@ -53,7 +53,7 @@ def test_every_module_has_a_layer():
 
 
 def test_starting_the_command_loads_nothing_slow():
-    code = "import sys, lifetab.cli; print(*sys.modules)"
+    code = "import sys, lifetab.cli.table, lifetab.cli.loss; print(*sys.modules)"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     loaded = {name.split(".")[0] for name in run.stdout.split()}
     assert not loaded & {"scipy", "matplotlib", "joblib", "jinja2", "rich", "formulaic", "openpyxl"}

@@ -276,7 +276,17 @@ class FlexibleModel(Result):
             if placed:
                 offset, ratio = self.settings["age_offset"], self.settings["hazard_ratio"]
                 patients = replace(
-                    patients, placed=place(table, age, dates, patients.rates, offset, notes, ratio)
+                    patients,
+                    placed=place(
+                        table,
+                        age,
+                        dates,
+                        patients.rates,
+                        offset,
+                        notes,
+                        ratio,
+                        patients.placed.population,
+                    ),
                 )
         cohort = patients.cohort
         strata, stratum = stratify(cohort.table, cohort.table.keys(by))

@@ -26,7 +26,7 @@ from lifetab.inputs.strata import encode
 from lifetab.inputs.table import Table, TableLike, open_table
 from lifetab.io.names import plain
 from lifetab.results.match import Match
-from lifetab.survival.matching import Pool, draw_referents
+from lifetab.survival.matching import Pool, candidate_runs, draw_referents
 
 _ROUNDING = 1e-6  # years
 
@@ -82,13 +82,8 @@ def match(
     if whole or not caliper:
         youngest = np.floor(patients.age) - np.floor(caliper)
         oldest = np.floor(patients.age) + np.floor(caliper) + 1
-    # One sort, by key and then by birth, makes each patient's candidates a run of rows.
-    first = candidates.birth.min()
-    stride = candidates.birth.max() - first + 2
-    position = theirs * stride + (candidates.birth - first)
-    order = np.argsort(position)
-    bounds = candidates.date - first + _ROUNDING - np.stack([oldest, youngest])
-    low, high = np.searchsorted(position[order], ours * stride + np.clip(bounds, -0.5, stride - 1))
+    births = candidates.date + _ROUNDING - np.stack([oldest, youngest])
+    order, low, high = candidate_runs(theirs, candidates.birth, ours, births)
     person, observed_until = _identify(people, patients, candidates, notes)
     patient, row = draw_referents(
         Pool(order, candidates.entry, observed_until, person),

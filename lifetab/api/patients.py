@@ -74,8 +74,12 @@ def place(
     age_offset: AgeOffset,
     notes: Notes,
     hazard_ratio: str | None = None,
+    known: Population | None = None,
 ) -> Placed:
-    """Match each row of `table` to its key, year and age in `rates`."""
+    """Match each row of `table` to its key, year and age in `rates`.
+
+    `known` is an earlier reading of `rates`, which serves again if it covers these rows.
+    """
     if isinstance(age_offset, str) and age_offset == "auto":
         age_offset = 0.5 if np.all(age % 1 == 0) else 0.0
         if age_offset:
@@ -85,7 +89,10 @@ def place(
             )
     elif isinstance(age_offset, str) or not (is_number(age_offset) and 0 <= age_offset <= 1):
         raise InputError(f"age_offset={age_offset!r} must be 'auto', or from 0 to 1 years.")
-    population, key = read_population(rates, table, notes)
+    since = diagnosed.years.min() if diagnosed else None
+    population, key = (known and known.covering(table, since)) or read_population(
+        rates, table, since, notes
+    )
     age = age + float(age_offset)
     problem = f"is below the first age of {rates.name}, {population.first_age}"
     fix = "Add younger ages to the rates, or remove the row."

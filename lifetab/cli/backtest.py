@@ -9,7 +9,7 @@ from lifetab.cli import options
 from lifetab.cli.console import progress_of
 
 
-@options.command("backtest", short_help="Test an extrapolation against later follow-up.")
+@options.command
 @options.population
 @options.by
 @click.option(

@@ -10,7 +10,7 @@ from lifetab.cli import options
 from lifetab.report.output import TABLES
 
 
-@options.command("correct", short_help="Correct a screened cohort for lead time.")
+@options.command
 @click.argument("cohort")
 @click.option(
     "--correction", required=True, metavar="NAME", help="duffy, conditional, or a plugin's."

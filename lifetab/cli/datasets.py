@@ -11,7 +11,7 @@ from lifetab.cli.console import emit, say
 from lifetab.report.output import TABLES
 
 
-@options.command("datasets", short_help="List the bundled data sets, or give one.")
+@options.command
 @click.argument("name", required=False)
 @options.destinations(TABLES)
 def command(name: str | None, style: str | None, output: tuple[Path, ...]) -> None:

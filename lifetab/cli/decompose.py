@@ -10,7 +10,7 @@ from lifetab.cli.console import progress_of
 from lifetab.decomposition.kitagawa import METHODS
 
 
-@options.command("decompose", short_help="Split a change in life expectancy by age and cause.")
+@options.command
 @click.argument("data", nargs=-1, required=True)
 @click.option("--compare", required=True, metavar="COLUMN", help="What tells the sides apart.")
 @click.option("--start", required=True, metavar="VALUE", help="Its value on the first side.")

@@ -15,7 +15,7 @@ from lifetab.report.output import check_target
 _GAIN, _COST = "Where Danish life expectancy was gained", "What colon cancer costs, by stage"
 
 
-@options.command("demo", short_help="Run two real analyses and write a page.")
+@options.command
 @click.option(
     "--output",
     "-o",

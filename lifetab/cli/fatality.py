@@ -8,7 +8,7 @@ import lifetab as lt
 from lifetab.cli import options
 
 
-@options.command("fatality", short_help="Compute fatality rates after diagnosis.")
+@options.command
 @click.argument("cohort")
 @options.by
 @click.option("--window", default=10.0, show_default=True, help="Years after diagnosis that count.")

@@ -9,7 +9,7 @@ from lifetab.cli import options
 from lifetab.cli.console import progress_of
 
 
-@options.command("loss", short_help="Estimate the years that patients lose.")
+@options.command
 @options.population
 @click.option("--referents", metavar="FILE", help="Matched people, with each one's case_id.")
 @options.choice_option("--orphans", ("error", "drop"), "For referents whose patient is missing.")

@@ -8,7 +8,7 @@ import lifetab as lt
 from lifetab.cli import options
 
 
-@options.command("match", short_help="Draw matched referents for patients.")
+@options.command
 @click.argument("cohort")
 @click.argument("pool")
 @options.list_option("--on", "COLUMNS", "Columns that must be equal. Age is always matched.")

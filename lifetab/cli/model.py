@@ -22,7 +22,7 @@ def _degrees(ctx: click.Context, param: click.Parameter, value: tuple[str, ...])
     return {term: click.INT(df, param, ctx) for term, _, df in terms}
 
 
-@options.command("model", short_help="Fit a flexible parametric model.")
+@options.command
 @options.population
 @click.option("--formula", required=True, help='The covariates, such as "age + stage".')
 @click.option("--df", default=5, show_default=True, help="Degrees of freedom of the baseline.")

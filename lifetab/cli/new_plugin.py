@@ -9,7 +9,7 @@ from lifetab.plugins._hooks import KINDS
 from lifetab.plugins._scaffold import write_plugin
 
 
-@options.command("new-plugin", short_help="Start a plugin project.")
+@options.command
 @click.argument("name")
 @options.choice_option("--kind", sorted(KINDS, key="weighting".__ne__), "Of its component.")
 def command(name: str, kind: str) -> None:

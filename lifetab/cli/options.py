@@ -21,8 +21,8 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 _TABLES = ("data", "cohort", "population", "cases", "referents", "pool", "loss", "shift")
 
 
-def command(name: str, short_help: str) -> Callable[[Callable[..., Any]], click.Command]:
-    return click.command(name, cls=Command, short_help=short_help)
+def command(function: Callable[..., Any]) -> click.Command:
+    return click.command(cls=Command)(function)
 
 
 def together(*decorators: Decorator) -> Decorator:

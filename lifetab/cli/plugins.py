@@ -12,7 +12,7 @@ from lifetab.cli.console import emit
 from lifetab.report.output import TABLES
 
 
-@options.command("plugins", short_help="List the components, or one's parameters.")
+@options.command
 @click.argument("name", required=False)
 @options.destinations(TABLES)
 def command(name: str | None, style: str | None, output: tuple[Path, ...]) -> None:

@@ -10,7 +10,7 @@ from lifetab.cli import options
 from lifetab.report.output import TABLES
 
 
-@options.command("regroup", short_help="Merge ages, causes or years.")
+@options.command
 @click.argument("data", nargs=-1, required=True)
 @click.option("--ages", callback=options.bands, help="A width, the groups' starts, or abridged.")
 @click.option("--open-age", type=float, help="Merge every age from this one on.")

@@ -17,7 +17,7 @@ def _moves(ctx: click.Context, param: click.Parameter, value: tuple[str, ...]) -
     }
 
 
-@options.command("saved", short_help="Value a stage shift in life-years.")
+@options.command
 @click.argument("loss")
 @click.argument("shift")
 @options.list_option(

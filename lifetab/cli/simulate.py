@@ -10,7 +10,7 @@ from lifetab.cli import options
 from lifetab.report.output import TABLES
 
 
-@options.command("simulate", short_help="Simulate a cohort whose truth is known.")
+@options.command
 @click.argument("simulator")
 @click.option("--population", metavar="FILE", help="Rates by year, sex and age; by default US.")
 @options.settings

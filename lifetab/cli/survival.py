@@ -7,7 +7,7 @@ from lifetab.api.survival import METHODS
 from lifetab.cli import options
 
 
-@options.command("survival", short_help="Estimate relative or net survival.")
+@options.command
 @options.population
 @options.list_option(
     "--times", "YEARS", "Years since diagnosis.  [default: 1,5,10]", options.listed_numbers

@@ -8,7 +8,7 @@ import lifetab as lt
 from lifetab.cli import options
 
 
-@options.command("table", short_help="Build life tables.")
+@options.command
 @click.argument("data", nargs=-1, required=True)
 @options.by
 @options.life_tables

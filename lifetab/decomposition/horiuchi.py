@@ -19,7 +19,7 @@ _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 _TOLERANCE = 1e-13  # of e, for each piece; rounding alone leaves about 1e-15
 _MAX_HALVINGS = 60
 _SAME_CUT = 1e-12
-_CELLS_AT_ONCE = 150_000
+_CELLS_AT_ONCE = 60_000
 
 
 def horiuchi(start: FloatArray, end: FloatArray, first: Rule, last: Rule) -> FloatArray:

@@ -7,14 +7,14 @@ import pandas as pd
 
 from lifetab._arrays import IntArray
 
-_LONG = 2000  # rows from which the short cuts pay
+_LONG, _SAMPLE = 50_000, 5000  # the short cuts pay from so many rows
 
 
 def run_starts(columns: "list[pd.Series[Any]]") -> IntArray | None:
     """The rows where any column changes, if the columns mostly repeat the row before."""
     if not columns or len(columns[0]) < _LONG:
         return None
-    for rows in (slice(_LONG), slice(None)):  # try a sample first
+    for rows in (slice(_SAMPLE), slice(None)):  # try a sample first
         changed = np.zeros(len(columns[0].iloc[rows]), dtype=bool)
         changed[0] = True
         for column in columns:

@@ -102,12 +102,14 @@ def shared_codes(
         keys[name] = a, b, values = joint_codes(
             own, own.key(name, "on"), other, other.key(name, "on")
         )
-        if not np.isin(a, np.flatnonzero(np.bincount(b))).any():
+        if not np.bincount(b, minlength=len(values))[a].any():
             raise InputError(
                 f"No value of {name!r} is in both {patients.name} and {pool.name}. "
                 "Code it the same way in both."
             )
-        ours, theirs, count = ours * len(values) + a, theirs * len(values) + b, count * len(values)
+        ours, count = ours * len(values) + a, count * len(values)
+        theirs *= len(values)
+        theirs += b
         if count > 1_000_000:  # keep only the combinations that patients have, and one for the rest
             ours, wanted = pd.factorize(ours)
             theirs, count = (
@@ -126,4 +128,5 @@ def joint_codes(
     typed = [{"true": "1", "false": "0"}.get(word, word) for word in map(as_typed, values)]
     codes = pd.factorize(np.array(typed, dtype=object))[0]
     shown = [values[i] for i in np.unique(codes, return_index=True)[1]]
+    codes = codes.astype(np.min_scalar_type(-len(values)))  # a pool has millions of rows
     return codes[: len(left)][a], codes[len(left) :][b], shown

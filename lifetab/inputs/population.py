@@ -29,32 +29,37 @@ class Population:
     last_year: int  # rates are carried forward after these
     last_age: float
 
+    def covering(self, cohort: Table, since: float | None) -> "tuple[Population, IntArray] | None":
+        """These rates and the key of each row, if they serve another cohort as they are."""
+        if self.first_year is not None and (since is None or since < self.first_year):
+            return None
+        try:
+            cohort = with_plain_sex(cohort)
+            return self, _key_of_rows(
+                cohort, {name: cohort.require(name) for name in self.keys.names}, self
+            )
+        except InputError:
+            return None
+
     def cell(self, key: int, year: int, age: int) -> str:
         """Words for one cell of `rates`."""
         when = "" if self.first_year is None else f" in {self.first_year + year}"
         return f"age {self.first_age + age}{when}{self.keys.clause(key)}"
 
 
-def read_population(table: Table, cohort: Table, notes: Notes) -> tuple[Population, IntArray]:
-    """The rates that `cohort` can use, and the key of each of its rows."""
+def read_population(
+    table: Table, cohort: Table, since: float | None, notes: Notes
+) -> tuple[Population, IntArray]:
+    """The rates that `cohort` can use from the year `since` on, and the key of each of its rows."""
     pick_measure(table, _MEASURES)
-    table, cohort = with_plain_sex(table), with_plain_sex(cohort)
-    keys = _shared_keys(table, cohort, notes)
-    table = _needed_rows(table, cohort, keys)
     year_column = table.find("year")
     if year_column is None:
         notes.add(f"{table.name} has no years, so the same rates serve every year.")
     else:
-        if table.frame[year_column].dtype.kind == "O":  # a period such as 1950-1954 holds from 1950
-            starts = (
-                table.frame[year_column]
-                .astype(str)
-                .str.replace(r"(?<=^\d{4})-\d{4}$", "", regex=True)
-            )
-            table = replace(table, frame=table.frame.assign(**{year_column: starts}))
-        year = numbers(table, year_column)
-        unlikely = (year % 1 != 0) | (year < 1500) | (year > 2500)
-        table.reject(unlikely, year_column, "is not a calendar year", "Write it as 1975.")
+        table = _from_year(table, year_column, since)
+    table, cohort = with_plain_sex(table), with_plain_sex(cohort)
+    keys = _shared_keys(table, cohort, notes)
+    table = _needed_rows(table, cohort, keys)
     rates = read_rates(
         table,
         [*keys, *([year_column] if year_column else [])],
@@ -88,6 +93,16 @@ def read_population(table: Table, cohort: Table, notes: Notes) -> tuple[Populati
         last_age=start[-1] if rates.grid.is_open else rates.grid.end - 1,
     )
     return population, _key_of_rows(cohort, keys, population)
+
+
+def _from_year(table: Table, column: str, since: float | None) -> Table:
+    if table.frame[column].dtype.kind == "O":  # a period such as 1950-1954 holds from 1950
+        starts = table.frame[column].astype(str).str.replace(r"(?<=^\d{4})-\d{4}$", "", regex=True)
+        table = replace(table, frame=table.frame.assign(**{column: starts}))
+    year = numbers(table, column)
+    unlikely = (year % 1 != 0) | (year < 1500) | (year > 2500)
+    table.reject(unlikely, column, "is not a calendar year", "Write it as 1975.")
+    return table if since is None else table.take(year >= year.max(initial=0, where=year <= since))
 
 
 def _shared_keys(table: Table, cohort: Table, notes: Notes) -> dict[str, str]:

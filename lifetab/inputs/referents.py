@@ -19,6 +19,8 @@ def positions(ids: "pd.Series[Any]", wanted: "pd.Series[Any]") -> IntArray:
     have, want = pd.Index(ids), pd.Index(wanted)
     if not (pd.api.types.is_numeric_dtype(ids) and pd.api.types.is_numeric_dtype(wanted)):
         have, want = have.map(as_typed), want.map(as_typed)
+    elif len(ids) and (wanted.min() > ids.max() or wanted.max() < ids.min()):
+        return np.full(len(wanted), -1)
     first = np.flatnonzero(~have.duplicated() & ids.notna().to_numpy())
     return np.append(first, -1)[have[first].get_indexer(want)]
 

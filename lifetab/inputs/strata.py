@@ -1,7 +1,7 @@
 """Rows grouped by key columns, and cells that must each have one row."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -82,6 +82,9 @@ def encode(table: Table, column: str, *, sort: bool = True) -> tuple[IntArray, "
 
 def stratify(table: Table, by: Sequence[str]) -> tuple[Strata, IntArray]:
     """The strata, sorted by their keys, and each row's stratum."""
+    if not by:
+        return Strata(pd.DataFrame(index=pd.RangeIndex(1))), np.zeros(len(table), dtype=np.intp)
+    table = replace(table, frame=table.frame[list(by)])
     starts = run_starts([table.frame[column] for column in by])
     if starts is not None:
         strata, codes = stratify(table.take(starts), by)
@@ -98,7 +101,7 @@ def stratify(table: Table, by: Sequence[str]) -> tuple[Strata, IntArray]:
     used = example >= 0
     if not used.all():
         codes = (np.cumsum(used) - 1)[codes]
-    return Strata(table.frame.iloc[example[used]][list(by)].reset_index(drop=True)), codes
+    return Strata(table.frame.take(example[used]).reset_index(drop=True)), codes
 
 
 def is_measure(table: Table, column: str) -> bool:

@@ -106,6 +106,13 @@ def cumulative_hazard(
     whole = np.maximum(np.ceil(times) - 1, 0).astype(np.intp)
     if yearly is None:
         yearly = lives.yearly(int(whole.max()) + 1)
+    if times.ndim == 1:  # a regular grid repeats a few fractions of a year
+        _, first, fraction = np.unique(
+            np.round(times - whole, 13), return_index=True, return_inverse=True
+        )
+        if len(first) * (whole.max() + 1) <= 4 * len(times):
+            every = hazard_each_year(lives, yearly[:, : whole.max() + 1], (times - whole)[first])
+            return every[:, whole * len(first) + fraction]
     reached = yearly[np.arange(len(lives))[:, None], whole]
     return np.einsum("ptk,pkt->pt", reached, lives.exposure(times - whole))
 
@@ -181,10 +188,14 @@ def mean_survival(
     lives: Lives, weights: FloatArray, stratum: IntArray, times: FloatArray
 ) -> FloatArray:
     """Ederer I: each stratum's mean expected survival at `times`; shape (strata, times)."""
+    profiles, profile = lives.distinct()
+    cells, cell = np.unique(stratum * len(profiles) + profile, return_inverse=True)
+    (owner, profile), pooled = np.divmod(cells, len(profiles)), np.bincount(cell, weights)
     total = np.zeros((stratum.max() + 1, len(times)))
-    for rows in chunks(len(lives), _CELLS_AT_ONCE // (4 * (len(times) + int(times.max())))):
-        survival = np.exp(-cumulative_hazard(lives.take(rows), times))
-        np.add.at(total, stratum[rows], weights[rows, None] * survival)
+    for rows in chunks(len(cells), _CELLS_AT_ONCE // (len(times) + 4 * int(times.max()))):
+        survival = np.exp(-cumulative_hazard(profiles.take(profile[rows]), times))
+        strata, firsts = np.unique(owner[rows], return_index=True)
+        total[strata] += np.add.reduceat(pooled[rows, None] * survival, firsts)
     return total / np.bincount(stratum, weights)[:, None]
 
 
@@ -212,15 +223,33 @@ def time_to_hazard(lives: Lives, hazard: FloatArray, horizon: float) -> FloatArr
 
 def first_gap(lives: Lives, years: FloatArray) -> tuple[int, int, int] | None:
     """The first person who needs a NaN rate within `years`, and that cell's year and age."""
-    if not np.isnan(lives.rates).any():
+    blank = np.isnan(lives.rates)
+    if not blank.any():
         return None
-    span = int(min(np.ceil(years.max()), sum(lives.rates.shape[1:]))) + 1
-    for rows in chunks(len(lives), _CELLS_AT_ONCE // (3 * span)):
-        chunk = lives.take(rows)
+    # Only those whose diagonal runs beside a blank cell need a close look.
+    later = np.minimum(np.arange(blank.shape[1]) + 1, blank.shape[1] - 1)
+    near = blank | blank[:, later]
+    near[..., :-1] |= blank[..., 1:]
+    near[..., -1] = np.logical_or.accumulate(near[:, ::-1, -1], axis=1)[:, ::-1]
+    for x in range(blank.shape[2] - 2, -1, -1):
+        near[..., x] |= near[:, later, x + 1]
+    year, age = (index[0, :, 0] for index in lives.cells(1))
+    suspects = np.flatnonzero(near[lives.key, year, age])
+    if not len(suspects):
+        return None
+    profiles, profile = lives.take(suspects).distinct()
+    longest = np.zeros(len(profiles))
+    np.maximum.at(longest, profile, years[suspects])
+
+    span = int(min(np.ceil(years.max()), sum(blank.shape[1:]))) + 1
+    for rows in chunks(len(profiles), _CELLS_AT_ONCE // (3 * span)):
+        chunk = profiles.take(rows)
         begins = chunk.edges[:, None, :3] + np.arange(span)[:, None]
-        needed = (begins < years[rows, None, None]) & (np.diff(chunk.edges)[:, None] > 0)
-        lacking = needed & np.isnan(chunk.yearly(span)[..., :3])
-        for person, elapsed, stretch in np.argwhere(lacking)[:1]:
-            year, age = (index[stretch, person, elapsed] for index in chunk.cells(span))
-            return rows.start + int(person), int(year), int(age)
+        needed = (begins < longest[rows, None, None]) & (np.diff(chunk.edges)[:, None] > 0)
+        for own, elapsed, stretch in np.argwhere(needed & np.isnan(chunk.yearly(span)[..., :3]))[
+            :1
+        ]:
+            people = suspects[profile == rows.start + own]
+            year, age = (index[stretch, own, elapsed] for index in chunk.cells(span))
+            return int(people[np.argmax(years[people])]), int(year), int(age)
     return None

@@ -13,6 +13,7 @@ import numpy as np
 
 from lifetab._arrays import BoolArray, FloatArray, IntArray
 
+_TICKS = 2**23  # a year; a tick is under four seconds
 _FREE = np.iinfo(np.int32).max
 _TOO_FEW_HITS = 0.02  # of a round's draws; the rest are then found by looking at every candidate
 
@@ -28,6 +29,33 @@ class Pool:
 
     def observed(self, rows: IntArray, date: FloatArray) -> BoolArray:
         return (self.entry[rows] <= date) & (date < self.exit[rows])
+
+
+def candidate_runs(
+    key: IntArray, birth: FloatArray, wanted: IntArray, births: FloatArray
+) -> tuple[IntArray, IntArray, IntArray]:
+    """Sort a pool by key and birth, so that each patient's candidates form a run.
+
+    Gives the order, and each run's ends. `births`, shape (2, patients), bounds those `wanted`.
+    """
+    first, span = birth.min() - 1, np.ptp(birth) + 2
+    stride = int(span * _TICKS) + 1
+    position = ((birth - first) * _TICKS).astype(np.int64)
+    position += key * stride
+    bounds = (np.clip(births - first, 0, span) * _TICKS).astype(np.int64) + wanted * stride
+    bits = len(birth).bit_length()
+    if int(position.max()).bit_length() + bits < 64:  # carrying the row along beats argsort
+        position <<= bits
+        position |= np.arange(len(birth))
+        position.sort()
+        order = position & (2**bits - 1)
+        position >>= bits
+    else:
+        order = np.argsort(position, kind="stable")
+        position = position[order]
+    asked, ends = np.argsort(bounds, axis=None), np.empty(bounds.size, dtype=np.intp)
+    ends[asked] = np.searchsorted(position, bounds.ravel()[asked])  # in order, to stay in cache
+    return order, ends[: len(wanted)], ends[len(wanted) :]
 
 
 def draw_referents(

@@ -129,6 +129,8 @@ def bias_study(
             "carried outward past 1940 and 2014."
         )
     rates = lt.datasets.default_population() if population is None else lt.read(population)
+    if "sex" in rates and (rates["sex"] == "female").any():  # half the rows, for every fit
+        rates = rates[rates["sex"] == "female"]
     analysis = _Analysis(float(time), float(horizon), proportion, whole_ages, expected_from)
     settings = {"seed": seed, **asdict(analysis), **asdict(simulator)}
     done: dict[int, list[dict[str, Any]]] = {}
