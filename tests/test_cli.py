@@ -65,6 +65,26 @@ def csv(run):
             f"backtest {COLON_ARGS} --cut 1983-01-01 --horizon 16 --age-offset 0",
             lambda: lt.backtest(**COLON, cut="1983-01-01", horizon=16, age_offset=0).to_frame(),
         ),
+        (
+            "fatality colon_cohort --by stage --window 5 --years 5 --show cases",
+            lambda: lt.fatality_rates("colon_cohort", by="stage", window=5, years=5).cases,
+        ),
+        (
+            f"survival {COLON_ARGS} --times 2,4 --period 1990,1994 --standardise icss",
+            lambda: lt.relative_survival(
+                **COLON, times=[2, 4], period=(1990, 1994), standardise="icss"
+            ).to_frame(),
+        ),
+        (
+            f"model {COLON_ARGS} --formula age+sex --df 3 --time-varying age=2 --show loss "
+            "--by sex --tail cure --tail-from 10",
+            lambda: (
+                lt.flexible_model(**COLON, formula="age+sex", df=3, time_varying={"age": 2})
+                .loss(by="sex", tail="cure", tail_from=10)
+                .to_frame()
+            ),
+        ),
+        ("plugins", lt.plugins.catalogue),
         ("datasets mgus_cohort", lambda: lt.datasets.load("mgus_cohort")),
     ],
     ids=lambda value: value.split()[0] if isinstance(value, str) else "",
@@ -72,6 +92,36 @@ def csv(run):
 def test_commands_print_what_their_verbs_return(cli, args, call):
     found = csv(cli(args, "--format csv"))
     pd.testing.assert_frame_equal(found, call(), check_exact=True, check_dtype=False)
+
+
+def test_a_saved_loss_feeds_a_stage_shift(cli):
+    lost = csv(cli(f"loss {COLON_ARGS} --by stage --bootstrap 0 --format csv -o loss.csv"))
+    moved = "saved loss.csv colon_cohort --by stage --move distant:regional=0.2 --format csv"
+    # A fifth of the 5,147 distant cases moves; the years are for 10,000 of all 15,564 patients.
+    each = lost.set_index("stage")["loss"][["distant", "regional"]] @ [1, -1]
+    assert csv(cli(moved))["life_years"][1] == approx(0.2 * 5147 * each * 10_000 / 15_564)
+
+
+def test_matched_referents_are_written_as_the_verb_draws_them(cli):
+    people = lt.datasets.load("colon_cohort").reset_index(names="id")
+    people.iloc[::100].to_csv("patients.csv", index=False)
+    people.drop(people.index[::100]).to_csv("pool.csv", index=False)
+    drawn = csv(cli("match patients.csv pool.csv --on sex --ratio 2 --seed 4 --format csv"))
+    expected = lt.match("patients.csv", "pool.csv", on="sex", ratio=2, seed=4).referents
+    assert (
+        drawn[["case_id", "id"]].to_numpy().tolist()
+        == expected[["case_id", "id"]].to_numpy().tolist()
+    )
+
+
+def test_a_simulated_cohort_is_corrected_with_the_parameters_set(cli):
+    cli("simulate breast --set births=500 --set scenarios=perfect-high --seed 2 -o women.csv")
+    corrected = csv(cli("correct women.csv --correction duffy --set rate=0.5 --format csv"))
+    breast = lt.plugins.configure("breast", births=500, scenarios="perfect-high")
+    duffy = lt.plugins.configure("duffy", rate=0.5)
+    expected = lt.correct(lt.simulate(breast, seed=2), correction=duffy)["lead_time"]
+    assert expected.max() > 1
+    assert corrected["lead_time"].tolist() == approx(expected.tolist())
 
 
 def test_json_is_strict_and_exact(cli):

@@ -29,7 +29,7 @@ def test_horiuchi_matches_demodecomp(peer, shared):
         pd.read_csv(shared("expected/denmark_by_age_cause_demodecomp.csv"))
     )
     assert len(both) == 91 * 15
-    assert_allclose(both["contribution"], both["horiuchi"], atol=1e-4, rtol=0)
+    assert_allclose(both["contribution"], both["horiuchi"], atol=1e-5, rtol=0)
     assert abs(result.summary()["residual"][0]) < 1e-9
 
 
@@ -40,7 +40,7 @@ def test_horiuchi_matches_demodecomp(peer, shared):
 def test_replacement_methods_match_ledecomp(peer, shared, method, column):
     expected = pd.read_csv(shared("expected/denmark_by_age_ledecomp.csv"))[column]
     found = peer(method).aggregate(causes="all").to_frame()["contribution"]
-    assert_allclose(found, expected, atol=1e-8, rtol=0)
+    assert_allclose(found, expected, atol=1e-9, rtol=0)
 
 
 def test_horiuchi_matches_a_numerical_integral_on_an_abridged_grid():

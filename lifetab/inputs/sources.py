@@ -56,6 +56,8 @@ def load(
         frames = [read_file(path, options, notes) for path in paths]
         frame = frames[0] if len(frames) == 1 else join_files(frames, paths, notes)
         name = " with ".join(map(str, names))
+    if options.per is None and options.top_age is None:
+        return frame, name, tuple(paths)
     for column in frame.columns:
         role, numeric = options.role(column), pd.api.types.is_numeric_dtype(frame[column])
         if options.per is not None and role in ("rate", "qx") and numeric:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -39,14 +40,10 @@ class Standard:
             )
 
 
-def read_standard(given: Standardise, cohort: Cohort, notes: Notes) -> Standard | None:
-    """From "icss", a mapping of age groups to weights, or a table of `age` and `weight`."""
-    if given is None:
-        return None
-    if isinstance(given, str) and given.lower() == "icss":
-        given = _ICSS
+def _read_shares(given: Standardise, notes: Notes) -> tuple[AgeGrid, FloatArray]:
     if isinstance(given, Mapping | pd.Series):
         given = pd.DataFrame(list(given.items()), columns=["age", "weight"])
+    assert given is not None
     table = open_table(given, "the standard", notes)
     grid, interval = read_grid(table, notes)
     require_one_row(table, interval, "age", "keep one")
@@ -55,7 +52,20 @@ def read_standard(given: Standardise, cohort: Cohort, notes: Notes) -> Standard 
     )
     if not np.all(shares > 0):
         raise InputError("A weight of the standard is zero. Merge that age group with another.")
-    shares = shares[np.argsort(interval)] / shares.sum()
+    return grid, shares[np.argsort(interval)] / shares.sum()
+
+
+@cache
+def _icss() -> tuple[AgeGrid, FloatArray]:
+    return _read_shares(_ICSS, Notes())
+
+
+def read_standard(given: Standardise, cohort: Cohort, notes: Notes) -> Standard | None:
+    """From "icss", a mapping of age groups to weights, or a table of `age` and `weight`."""
+    if given is None:
+        return None
+    is_icss = isinstance(given, str) and given.lower() == "icss"
+    grid, shares = _icss() if is_icss else _read_shares(given, notes)
     outside = (cohort.age < grid.start[0]) | (cohort.age >= grid.end)
     fix = "Widen the standard, or remove the row."
     cohort.table.reject(outside, cohort.table.require("age"), "is outside the standard's ages", fix)

@@ -64,6 +64,9 @@ class Strata:
         return pd.DataFrame(keys | columns, copy=False)
 
 
+_ONE = Strata(pd.DataFrame(index=pd.RangeIndex(1)))
+
+
 def encode(table: Table, column: str, *, sort: bool = True) -> tuple[IntArray, "pd.Index[Any]"]:
     """A key column as codes and its distinct values, sorted or in order of appearance."""
     codes, distinct = factorize(table.frame[column], sort=sort)
@@ -83,7 +86,7 @@ def encode(table: Table, column: str, *, sort: bool = True) -> tuple[IntArray, "
 def stratify(table: Table, by: Sequence[str]) -> tuple[Strata, IntArray]:
     """The strata, sorted by their keys, and each row's stratum."""
     if not by:
-        return Strata(pd.DataFrame(index=pd.RangeIndex(1))), np.zeros(len(table), dtype=np.intp)
+        return _ONE, np.zeros(len(table), dtype=np.intp)
     table = replace(table, frame=table.frame[list(by)])
     starts = run_starts([table.frame[column] for column in by])
     if starts is not None:

@@ -59,9 +59,8 @@ def read_workbook(raw: bytes, path: Path, options: ReadOptions, notes: Notes) ->
     stop = len(rows) - layout.count_footnotes(rows[first:], width)
     layout.note_skipped(rows[stop:], "below", path, notes)
     kept = {number + 1: rows[number] for number in range(first, stop) if rows[number]}
-    frame = pd.DataFrame(list(kept.values()), list(kept), dtype=object).reindex(
-        columns=range(width)
-    )
+    padded = [row + (None,) * (width - len(row)) for row in kept.values()]
+    frame = pd.DataFrame(padded, list(kept), range(width), dtype=object)
     frame = layout.tidy(
         frame.set_axis(layout.column_names(header, path), axis=1).infer_objects(), path, notes
     )

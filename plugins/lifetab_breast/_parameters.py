@@ -161,7 +161,8 @@ class Parameters:
         """ln t up to `death_until`, and the flexible model's ln H there, before age's part."""
         x = np.linspace(-25, np.log(self.death_until), 8000)
         knots, (constant, slope, *curves) = np.log(self.death_knots), self.death_coefficients
-        cubes = np.maximum(x[:, None] - knots, 0) ** 3
+        past = np.maximum(x[:, None] - knots, 0)
+        cubes = past * past * past
         near = (knots[-1] - knots[1:-1]) / (knots[-1] - knots[0])
         basis = cubes[:, 1:-1] - near * cubes[:, :1] - (1 - near) * cubes[:, -1:]
         return x, constant + slope * x + basis @ np.array(curves)

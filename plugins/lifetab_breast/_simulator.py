@@ -1,6 +1,7 @@
 """The simulator: the same women under each screening scenario."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -166,12 +167,7 @@ class Breast(Parameters):
             packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True
         )
         words = [f"{at:.10g}" for at in ages]
-        spelt = pd.Index(
-            [
-                " ".join(w for w, held in zip(words, row, strict=True) if held)
-                for row in earlier[first].tolist()
-            ]
-        )
+        spelt = pd.Index([" ".join(compress(words, row)) for row in earlier[first].tolist()])
         return pd.DataFrame(
             {
                 "scenario": scenario,

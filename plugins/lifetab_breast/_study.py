@@ -25,11 +25,13 @@ class _Analysis:
     whole_ages: bool
     expected_from: float | None
 
-    def __call__(self, cohort: pd.DataFrame, population: pd.DataFrame) -> dict[str, Any]:
+    def __call__(
+        self, cohort: pd.DataFrame, population: pd.DataFrame, by_sex: bool
+    ) -> dict[str, Any]:
         screened = cohort[cohort["detection"] == "screen"]
         row: dict[str, Any] = {"diagnosed": len(cohort), "screened": len(screened) / len(cohort)}
         row["lead_time"] = screened["true_lead_time"].mean() if len(screened) else None
-        cohort = cohort[["age", "sex", "year", "years", "status"]]
+        cohort = cohort[["age", "year", "years", "status", *["sex"] * by_sex]]
         people = cohort
         if self.whole_ages:
             people = people.assign(age=people["age"] // 1, year=people["year"] // 1 + 1e-9)
@@ -60,8 +62,11 @@ def _replicate(
         warnings.simplefilter("ignore", lt.LifetabWarning)  # the study says these things once
         stream = np.random.SeedSequence(seed, spawn_key=(number,))
         cohorts = lt.simulate(simulator, population=population, seed=stream)
+        by_sex = not ("sex" in population and (population["sex"] == "female").all())
+        if not by_sex:
+            population = population.drop(columns="sex")  # nothing left to match on, fit after fit
         return [
-            {"replicate": number, "scenario": scenario} | analysis(cohort, population)
+            {"replicate": number, "scenario": scenario} | analysis(cohort, population, by_sex)
             for scenario, cohort in cohorts.groupby("scenario", sort=False)
         ]
 
