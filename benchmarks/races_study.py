@@ -34,5 +34,7 @@ def races(folder: Path) -> Iterator[Race | str]:
     assert_allclose(fits, figures, atol=0.01, rtol=0)
     count, ours, gigabytes = in_fresh_process(_study)
     assert count == 1400, count
+    # The study takes long enough for the machine's speed to drift, so time R on both sides of it.
+    theirs = (theirs + run_peer("rstpm2", "study", stacked, rates, folder)[0]) / 2
     against = f"rstpm2's 1,400 fits, from {len(samples)}"
     yield Race(WORK, against, ours, theirs * count / len(samples), 1 / 2, (gigabytes, 1))

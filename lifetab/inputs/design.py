@@ -55,6 +55,8 @@ class Design:
             fix = f"The model knows: {listing(self.levels[name])}."
             table.reject(level < 0, column, "was not in the cohort", fix)
             data[name] = pd.Categorical.from_codes(level, pd.Index(self.levels[name]))
+        if not self.levels and set(self.names[1:]) <= set(data.columns):  # bare numeric terms
+            return np.column_stack([np.ones(len(data)), *(data[name] for name in self.names[1:])])
         return _matrix(self.spec, data, table)[0]
 
 

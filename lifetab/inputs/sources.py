@@ -37,7 +37,10 @@ def load(
 ) -> tuple[pd.DataFrame, str, tuple[Path, ...]]:
     """The rows, their name in messages, and the files behind them."""
     if isinstance(data, pd.DataFrame):
-        frame, name, paths = data.set_axis([str(name) for name in data.columns], axis=1), what, []
+        labels = data.columns
+        if labels.inferred_type != "string" or labels.name is not None:
+            labels = pd.Index([str(label) for label in labels])
+        frame, name, paths = data.set_axis(labels, axis=1), what, []
         for text in data.attrs.get("warnings", ()):  # already issued, but the result must keep them
             notes.warnings.append(text)
         notes.notes.extend(data.attrs.get("notes", ()))

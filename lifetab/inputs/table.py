@@ -74,7 +74,7 @@ class Table:
         """The column that plays `role`, if any."""
         if role in self.columns:
             return self.columns[role]
-        free = [name for name in self.frame.columns if name not in self.columns.values()]
+        free = [name for name in self.frame.columns.tolist() if name not in self.columns.values()]
         found = candidates(role, free)
         if len(found) > 1:
             raise InputError(

@@ -107,22 +107,24 @@ class Breast(Parameters):
         kind = rng.random(len(women.born))
         attends, finds = rng.random((2, len(women.born), len(ages)), dtype=np.float32)
         due = ages < np.minimum(women.symptoms, women.other_death)[:, None]
-        since_onset = ages - women.onset[:, None]
-        size = diameter(self, since_onset, women.growth[:, None])
+        # Only a screen that is due after onset can find anything.
+        woman, screen = np.nonzero(due & (ages >= women.onset[:, None]))
+        size = diameter(self, ages[screen] - women.onset[woman], women.growth[woman])
         with np.errstate(divide="ignore"):
-            threshold = np.where(since_onset >= 0, np.log(finds / (1 - finds)), np.inf)
+            threshold = np.log(finds[woman, screen] / (1 - finds[woman, screen]))
         threshold -= self.density_effect * self.density
 
         frames = []
         for scenario in dict.fromkeys(self.scenarios or ("none", *self.programmes())):
-            attended = positive = np.zeros_like(due)
+            attended, positive = np.zeros_like(due), np.zeros_like(due)
             if scenario != "none":
                 attendance, sensitivity = self.programmes()[scenario]
                 shares, chances = np.array(self.attendance[attendance], dtype=float).T
                 chance = chances[np.searchsorted(np.cumsum(shares)[:-1], kind)]
                 intercept, slope = self.sensitivity[sensitivity]
                 attended = due & (attends < chance[:, None])
-                positive = attended & (intercept + slope * size > threshold)
+                positive[woman, screen] = intercept + slope * size > threshold
+                positive &= attended
             frames.append(self._cohort(scenario, women, ages, attended, positive))
         cohort = pd.concat(frames, ignore_index=True)
         if cohort.empty:

@@ -25,14 +25,11 @@ class _Analysis:
     whole_ages: bool
     expected_from: float | None
 
-    def __call__(
-        self, cohort: pd.DataFrame, population: pd.DataFrame, by_sex: bool
-    ) -> dict[str, Any]:
-        screened = cohort[cohort["detection"] == "screen"]
+    def __call__(self, cohort: pd.DataFrame, population: pd.DataFrame) -> dict[str, Any]:
+        screened = cohort["true_lead_time"][cohort["detection"] == "screen"]
         row: dict[str, Any] = {"diagnosed": len(cohort), "screened": len(screened) / len(cohort)}
-        row["lead_time"] = screened["true_lead_time"].mean() if len(screened) else None
-        cohort = cohort[["age", "year", "years", "status", *["sex"] * by_sex]]
-        people = cohort
+        row["lead_time"] = screened.mean() if len(screened) else None
+        people = cohort = cohort.drop(columns=["detection", "true_lead_time"])
         if self.whole_ages:
             people = people.assign(age=people["age"] // 1, year=people["year"] // 1 + 1e-9)
         if self.expected_from is not None:
@@ -62,12 +59,15 @@ def _replicate(
         warnings.simplefilter("ignore", lt.LifetabWarning)  # the study says these things once
         stream = np.random.SeedSequence(seed, spawn_key=(number,))
         cohorts = lt.simulate(simulator, population=population, seed=stream)
-        by_sex = not ("sex" in population and (population["sex"] == "female").all())
-        if not by_sex:
+        cohorts["dead"] = cohorts["status"] != "alive"
+        used = ["age", "year", "years", "dead", "detection", "true_lead_time"]
+        if "sex" in population and (population["sex"] == "female").all():
             population = population.drop(columns="sex")  # nothing left to match on, fit after fit
+        else:
+            used.append("sex")
         return [
-            {"replicate": number, "scenario": scenario} | analysis(cohort, population, by_sex)
-            for scenario, cohort in cohorts.groupby("scenario", sort=False)
+            {"replicate": number, "scenario": scenario} | analysis(cohort, population)
+            for scenario, cohort in cohorts.groupby("scenario", sort=False)[used]
         ]
 
 
