@@ -40,7 +40,9 @@ def factorize(column: "pd.Series[Any]", *, sort: bool = False) -> tuple[IntArray
     """Codes, with -1 for a blank, and the distinct values: sorted, or in order of appearance."""
     starts = run_starts([column])
     if starts is not None:
-        codes, distinct = pd.factorize(column.iloc[starts], sort=sort)
+        # Arrow copies a whole column to take any rows from it, but not to slice it.
+        firsts = column.iloc[:1] if len(starts) == 1 else column.iloc[starts]
+        codes, distinct = pd.factorize(firsts, sort=sort)
         return repeat_runs(codes, starts, len(column)), distinct
     if sort and column.dtype == np.int64 and len(column) >= _LONG:
         values = column.to_numpy()
