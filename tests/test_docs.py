@@ -55,7 +55,7 @@ SCRIPTS = [
     ("syriopoulou", (), "recomputed"),
     ("duffy", (), "highest 0.59 0.59"),
     ("abrahamsson", (), "Not reproduced"),
-    ("remedies", (), "| no remedy |"),
+    ("remedies", (), "| standardised | no remedy |"),
     ("japan_gap", JAPAN, "female"),
     ("registry_to_years_saved", (), "loss_saved"),
 ]

@@ -84,7 +84,7 @@ def test_a_yearly_pool_gives_its_own_ages_and_follow_up():
 def test_a_patient_is_no_referent_once_diagnosed():
     pool = patients([20.0, 20], id=[1, 2], year=2000.25, dead=0)
     cohort = patients([5.0, 5], id=[1, 2], year=[2001.25, 2001.5], age=[61.25, 61.5])
-    with pytest.warns(lt.LifetabWarning, match="1 patient got fewer"):
+    with pytest.warns(lt.LifetabWarning, match="1 patient got no referent"):
         drawn = lt.match(cohort, pool, on="sex", ratio=1).referents
     assert drawn[["case_id", "id"]].to_numpy().tolist() == [[1, 2]]
 
@@ -187,3 +187,14 @@ def test_a_blank_does_not_hide_an_imbalance():
     )
     balance = lt.match(cohort, pool, on="sex", seed=1).balance.set_index("variable")
     assert balance["standardised_difference"]["bmi"] == approx(6 / np.sqrt(6), rel=0.1)
+
+
+def test_groups_with_nothing_in_common_differ_infinitely():
+    people = lt.datasets.load("colon_cohort").reset_index(names="id")
+    patients, pool = people.query("stage == 'regional'"), people.query("stage == 'localised'")
+    with pytest.warns(lt.LifetabWarning, match="got no referent"):
+        matched = lt.match(patients, pool, on="sex", ratio=1, seed=1)
+    assert matched.plot().get_xlim() == (-0.25, 0.25)
+    balance = matched.balance
+    stages = balance.query("variable == 'stage'").set_index("level")["standardised_difference"]
+    assert stages.to_dict() == {"regional": np.inf, "localised": -np.inf}

@@ -147,3 +147,17 @@ def test_a_page_fits_its_window_and_fetches_nothing(tmp_path, width):
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "under each extrapolator" in page
     assert "Backtest" in page
+
+
+@pytest.mark.parametrize("reader", [lt.read, lambda path: lt.regroup(path, ages=10)])
+def test_a_file_that_was_read_into_a_frame_is_not_written_over(reader, tmp_path):
+    path, text = tmp_path / "in.csv", "age,deaths,exposure\n0-9,1,100\n10+,5,100\n"
+    path.write_text(text)
+    with pytest.raises(lt.InputError, match="is an input"):
+        lt.life_table(reader(path)).save(path)
+    assert path.read_text() == text
+
+
+def test_references_list_the_works_that_the_methods_name():
+    change = lt.decompose("denmark_causes", compare="year", start=1953, end=1983, by="sex")
+    assert any(work.startswith("Horiuchi S") for work in change.references())

@@ -5,12 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from lifetab._arrays import FloatArray, IntArray, ratio, sum_by
+from lifetab._arrays import FloatArray, IntArray, sum_by
 from lifetab.inputs.cohort import Cohort
 from lifetab.inputs.pool import SPENT_ROLES, joint_codes
 from lifetab.inputs.table import Table
 
 _MOST_LEVELS = 20
+
+
+def _standardised(difference: FloatArray | float, spread: FloatArray | float) -> FloatArray:
+    """Infinite where two groups differ and neither varies."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scaled = np.divide(difference, np.where(spread > 1e-6, spread, 0))
+    return np.where(np.abs(difference) > 1e-9, scaled, 0)
 
 
 def balance_rows(
@@ -37,18 +44,12 @@ def balance_rows(
             )
             / 2
         )
-        return name, "mean", a, b, (a - b) / max(spread, 1e-9) if abs(a - b) > 1e-9 else 0.0
+        return name, "mean", a, b, float(_standardised(a - b, spread))
 
     def shares(name: str, *codes: IntArray, values: list[Any]) -> Iterator[tuple[Any, ...]]:
         a, b = (sum_by(x, w, len(values)) for w, x in zip(weights, codes, strict=True))
         spread = np.sqrt(np.maximum(a * (1 - a) + b * (1 - b), 0) / 2)
-        rows = zip(
-            values,
-            a,
-            b,
-            ratio(a - b, np.where(np.abs(a - b) > 1e-9, np.maximum(spread, 1e-9), 0)),
-            strict=True,
-        )
+        rows = zip(values, a, b, _standardised(a - b, spread), strict=True)
         return ((name, str(level), *rest) for level, *rest in rows if rest[0] or rest[1])
 
     yield means("age", patients.age, age)

@@ -103,9 +103,10 @@ def match(
     counts = np.bincount(patient, minlength=len(table))
     short = pd.DataFrame({"id": ids.array, "referents": counts})[counts < ratio]
     if len(short):
+        got = f"fewer than {ratio} referents, and {np.sum(counts == 0):,} of them none"
         notes.warn(
-            f"{plural(len(short), 'patient')} got fewer than {ratio} referents, and "
-            f"{np.sum(counts == 0):,} of them none (id {listing(short['id'], len(short))}). Widen "
+            f"{plural(len(short), 'patient')} got {got if ratio > 1 else 'no referent'} "
+            f"(id {listing(short['id'], len(short))}). Widen "
             "caliper, match on fewer keys, or use replace=True."
         )
     age = candidates.date[patient] - candidates.birth[row]

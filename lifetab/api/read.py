@@ -72,4 +72,5 @@ def read(
                 ).astype(str)
     frame = frame.reset_index(drop=True)
     frame.attrs = {"notes": tuple(notes.notes), "warnings": tuple(notes.warnings)}
+    frame.attrs["files"] = tuple(str(path.resolve()) for path in table.paths)
     return frame

@@ -85,6 +85,7 @@ def regroup(
         pieces.append(_merge(rates, firsts, causes, years, missing, labelled, notes))
     frame = pd.concat(pieces, ignore_index=True)
     frame.attrs = {"notes": tuple(notes.notes), "warnings": tuple(notes.warnings)}
+    frame.attrs["files"] = tuple(str(path.resolve()) for path in table.paths)
     return frame
 
 

@@ -40,7 +40,8 @@ def load(
         labels = data.columns
         if labels.inferred_type != "string" or labels.name is not None:
             labels = pd.Index([str(label) for label in labels])
-        frame, name, paths = data.set_axis(labels, axis=1), what, []
+        frame, name = data.set_axis(labels, axis=1), what
+        paths = [Path(file) for file in data.attrs.get("files", ())]  # never to be written over
         for text in data.attrs.get("warnings", ()):  # already issued, but the result must keep them
             notes.warnings.append(text)
         notes.notes.extend(data.attrs.get("notes", ()))

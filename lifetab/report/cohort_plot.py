@@ -18,9 +18,14 @@ def plot_balance(result: Match, ax: Axes | None) -> Axes:
     (panel,) = panels(ax, [""], "Standardised difference, patients minus referents", "", size=size)
     band = panel.axvspan(-0.1, 0.1, color=GREY, alpha=0.3, linewidth=0)
     panel.axvline(0, color=INK, linewidth=0.6)
-    panel.plot(balance["standardised_difference"], np.arange(len(balance)), "o", color=COLOURS[0])
+    difference, rows = balance["standardised_difference"].to_numpy(), np.arange(len(balance))
+    finite = np.isfinite(difference)
+    reach = max(0.25, 1.1 * np.abs(difference[finite]).max(initial=0))
+    panel.plot(difference[finite], rows[finite], "o", color=COLOURS[0])
+    for side, arrow in ((-1, "<"), (1, ">")):  # infinite differences point off the axis
+        beyond = rows[difference == side * np.inf]
+        panel.plot([side * reach] * len(beyond), beyond, arrow, color=COLOURS[1], clip_on=False)
     label_rows(panel, (balance["variable"] + ": " + balance["level"]).tolist())
-    reach = max(0.25, 1.1 * balance["standardised_difference"].abs().max())
     panel.set_xlim(-reach, reach)
     legend([panel], [(band, "within 0.1")])
     return panel

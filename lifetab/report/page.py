@@ -11,7 +11,6 @@ import pandas as pd
 
 from lifetab._version import __version__
 from lifetab.report.figures import image
-from lifetab.report.references import cited
 from lifetab.results.base import Result
 from lifetab.results.display import described, readable
 from lifetab_data import DATASETS
@@ -53,7 +52,7 @@ def _section(heading: str, result: Result, view: pd.DataFrame | None) -> dict[st
         "notes": result.notes,
         "methods": methods,
         "settings": described(result.settings),
-        "references": sorted({*cited(methods), *result.references()}),
+        "references": result.references(),
         "sources": [
             DATASETS[name] for name in DATASETS if name in map(str, result.settings.values())
         ],

@@ -13,6 +13,7 @@ import pandas as pd
 
 from lifetab._notes import listing
 from lifetab.results.display import readable
+from lifetab.results.references import cited
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,9 +70,9 @@ class Result(ABC):
         return {"Summary": self.summary()}
 
     def references(self) -> list[str]:
-        """The works that the components behind this result ask to be cited."""
-        cited = (getattr(value, "reference", None) for value in self.settings.values())
-        return [work for work in cited if isinstance(work, str)]
+        """The works that `methods` names, and those that its components ask to be cited."""
+        asked = (getattr(value, "reference", None) for value in self.settings.values())
+        return sorted({*cited(self.methods()), *(work for work in asked if isinstance(work, str))})
 
     def _remarks(self) -> list[str]:
         return [f"Warning: {text}" for text in self.warnings] + [f"Note: {t}" for t in self.notes]
