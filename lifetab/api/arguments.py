@@ -1,7 +1,7 @@
 """Checks of the verbs' plain arguments, and the record that each result keeps."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -78,3 +78,11 @@ def record(notes: Notes, tables: Mapping[str, Table | None], **settings: Any) ->
         "warnings": tuple(notes.warnings),
         "_inputs": tuple(path for table in used.values() for path in table.paths),
     }
+
+
+def frame_attrs(notes: Notes, source: Table | None = None) -> dict[Hashable, Any]:
+    """The `attrs` by which a returned frame hands its remarks, and its files, to the next verb."""
+    attrs: dict[Hashable, Any] = {"notes": tuple(notes.notes), "warnings": tuple(notes.warnings)}
+    if source is not None:
+        attrs["files"] = tuple(str(path.resolve()) for path in source.paths)
+    return attrs

@@ -7,7 +7,7 @@ import pandas as pd
 
 from lifetab._arrays import FloatArray
 from lifetab._notes import Notes
-from lifetab.api.arguments import Columns, Keys, Where, check_positive
+from lifetab.api.arguments import Columns, Keys, Where, check_positive, frame_attrs
 from lifetab.api.patients import AgeOffset, place
 from lifetab.errors import InputError
 from lifetab.inputs.cohort import read_ages, read_diagnosis, read_weights
@@ -60,5 +60,5 @@ def expected_survival(
         placed.report_carried(float(share), "the time followed", notes)
     columns_out = {"time": np.tile(times, len(strata)), "expected": expected.ravel()}
     frame = strata.frame(columns_out, len(times))
-    frame.attrs.update(notes=tuple(notes.notes), warnings=tuple(notes.warnings))
+    frame.attrs.update(frame_attrs(notes))
     return frame

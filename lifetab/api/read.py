@@ -3,7 +3,7 @@
 import pandas as pd
 
 from lifetab._notes import Notes
-from lifetab.api.arguments import Columns, Where
+from lifetab.api.arguments import Columns, Where, frame_attrs
 from lifetab.inputs.dates import DATE_ROLES, read_dates
 from lifetab.inputs.sources import Source, TableLike
 from lifetab.inputs.table import open_table
@@ -71,6 +71,5 @@ def read(
                     "datetime64[D]"
                 ).astype(str)
     frame = frame.reset_index(drop=True)
-    frame.attrs = {"notes": tuple(notes.notes), "warnings": tuple(notes.warnings)}
-    frame.attrs["files"] = tuple(str(path.resolve()) for path in table.paths)
+    frame.attrs = frame_attrs(notes, table)
     return frame

@@ -9,7 +9,7 @@ import pandas as pd
 
 from lifetab._arrays import FloatArray, IntArray
 from lifetab._notes import Notes, listing, plural
-from lifetab.api.arguments import Columns, Keys, Where, check_choice, check_positive
+from lifetab.api.arguments import Columns, Keys, Where, check_choice, check_positive, frame_attrs
 from lifetab.errors import InputError
 from lifetab.inputs.ages import AgeGrid, long_steps, read_spans
 from lifetab.inputs.groupings import Grouping, merge_labels
@@ -84,8 +84,7 @@ def regroup(
         firsts = _first_ages(rates.grid, ages, open_age)
         pieces.append(_merge(rates, firsts, causes, years, missing, labelled, notes))
     frame = pd.concat(pieces, ignore_index=True)
-    frame.attrs = {"notes": tuple(notes.notes), "warnings": tuple(notes.warnings)}
-    frame.attrs["files"] = tuple(str(path.resolve()) for path in table.paths)
+    frame.attrs = frame_attrs(notes, table)
     return frame
 
 

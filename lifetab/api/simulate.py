@@ -5,7 +5,7 @@ import pandas as pd
 
 from lifetab._arrays import FloatArray
 from lifetab._notes import Notes, overheard
-from lifetab.api.arguments import Columns, Where, pick_seed
+from lifetab.api.arguments import Columns, Where, frame_attrs, pick_seed
 from lifetab.api.patients import AgeOffset, DeathValues, place
 from lifetab.api.strata_runs import read_span
 from lifetab.datasets import default_population
@@ -31,7 +31,7 @@ def _generator(seed: Seed) -> tuple[np.random.Generator, int | None]:
 def _noted(frame: pd.DataFrame, notes: Notes, seed: int | None) -> pd.DataFrame:
     if seed is not None:
         notes.add(f"The seed was {seed}.")
-    frame.attrs.update(notes=tuple(notes.notes), warnings=tuple(notes.warnings), seed=seed)
+    frame.attrs.update(frame_attrs(notes) | {"seed": seed})
     return frame
 
 
