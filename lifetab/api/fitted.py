@@ -21,7 +21,8 @@ from lifetab.inputs.standard import Standardise, read_standard
 from lifetab.inputs.strata import Strata, stratify
 from lifetab.inputs.table import Table, TableLike, open_table
 from lifetab.results.base import Result
-from lifetab.results.loss import MODEL, Loss, measures, with_limits
+from lifetab.results.extrapolation import MODEL
+from lifetab.results.loss import Loss, measures, with_limits
 from lifetab.results.survival import log_limits
 from lifetab.survival.flexible import Fit
 from lifetab.survival.lifetime import Group, Span

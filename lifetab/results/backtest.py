@@ -8,7 +8,7 @@ import pandas as pd
 
 from lifetab.inputs.strata import Strata
 from lifetab.results.base import Result, findings
-from lifetab.results.loss import describe_tail
+from lifetab.results.extrapolation import describe_tail
 from lifetab.survival.backtest import Trial
 
 if TYPE_CHECKING:

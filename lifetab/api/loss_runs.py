@@ -1,0 +1,84 @@
+"""The tasks behind a loss, and how their figures are put together."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import FloatArray
+from lifetab.api.strata_runs import Method, fitter, refusing
+from lifetab.inputs.standard import Standard
+from lifetab.inputs.strata import Strata
+from lifetab.plugins import _builtin, _calls
+from lifetab.survival.backtest import Trial, run_trial
+from lifetab.survival.lifetime import Span
+from lifetab.survival.loss import Stratum, StratumLoss
+from lifetab.survival.tails import Cure
+
+
+def estimate_block(
+    method: Method,
+    span: Span,
+    stratum: Stratum,
+    standard: Standard | None,
+    block: slice,
+    seed: int | None,
+    index: int,
+) -> StratumLoss:
+    """One stratum's estimate and one block of its draws; with the first block, the rivals too."""
+    if standard is not None and stratum.standard is not None:
+        standard.require_all(stratum.standard[0])
+    fit, rivals = fitter(method, span), {}
+    if not block.start:
+        rivals = {r.name: partial(_calls.extrapolate, r) for r in _builtin.lifetab_extrapolators()}
+    if method == "flexible":
+        loss = fit(stratum)
+        return replace(loss, rivals=fitter(Cure(), span)(stratum, rivals=rivals).rivals)
+    stream = np.random.SeedSequence(seed or 0, spawn_key=(index, block.start))
+    return fit(stratum, draws=block.stop - block.start, seed=stream, rivals=rivals)
+
+
+def in_blocks(done: Sequence[StratumLoss | str], blocks: list[slice], count: int) -> FloatArray:
+    figures = np.full((3, 1 + blocks[-1].stop, count), np.nan)
+    for index, part in enumerate(done):
+        if isinstance(part, StratumLoss):
+            stratum, block = index // len(blocks), blocks[index % len(blocks)]
+            figures[:, 1 + block.start : 1 + block.stop, stratum] = part.figures[:, 1:]
+            if not block.start:
+                figures[:, 0, stratum] = part.figures[:, 0]
+    return figures
+
+
+def side_by_side(fits: Sequence[StratumLoss | None]) -> FloatArray:
+    """Separate models have independent errors, so each gets loadings of its own."""
+    figures = np.zeros((3, 1 + len(fits), len(fits)))
+    for i, fit in enumerate(fits):
+        if fit is None:
+            figures[..., i] = np.nan
+        else:
+            own = fit.figures
+            figures[:, 0, i] = own[:, 0]
+            figures[:, 1 + i, i] = np.linalg.norm(own[:, 1:], axis=1) * [1, 0, -1]
+    return figures
+
+
+def halfway_backtest(
+    strata: Sequence[Stratum], fits: Sequence[StratumLoss | None], method: Method, keys: Strata
+) -> pd.DataFrame | None:
+    """A backtest of each stratum, from half of its follow-up to all of it."""
+    rows = np.full((len(fits), 4), np.nan)
+    for i, (stratum, fit) in enumerate(zip(strata, fits, strict=True)):
+        if fit is not None and fit.share_extrapolated > 0:
+            horizon, cut = fit.follow_up / 12, fit.follow_up // 2 / 12
+            cuts = np.full(len(stratum.patients.time), cut)
+            trial = refusing(
+                run_trial, stratum.patients, cuts, horizon, fitter(method, Span(horizon))
+            )
+            if isinstance(trial, Trial):
+                rows[i] = cut, horizon, trial.observed, trial.extrapolated
+    if np.isnan(rows).all():
+        return None
+    columns = dict(zip(("cut", "horizon", "observed", "extrapolated"), rows.T, strict=True))
+    return keys.frame(columns | {"relative_bias": rows[:, 3] / rows[:, 2] - 1})
