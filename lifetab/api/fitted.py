@@ -270,9 +270,8 @@ class FlexibleModel(Result):
                 table = replace(table, frame=table.frame.assign(year=np.floor(dates.years)))
             z, unknown = self._design.apply(table), np.full(len(table), np.nan)
             age = read_ages(table) if placed or standardise is not None else unknown
-            people = Cohort(
-                table, age, dates, unknown, np.isnan(unknown), read_weights(table), None
-            )
+            weight = read_weights(table)
+            people = Cohort(table, age, dates, unknown, np.isnan(unknown), weight, weight, None)
             patients = replace(patients, cohort=people)
             if placed:
                 offset, ratio = self.settings["age_offset"], self.settings["hazard_ratio"]

@@ -162,6 +162,7 @@ def loss_of_life_expectancy(
             drawn.time,
             drawn.dead,
             np.ones(len(drawn.time)),
+            np.ones(len(drawn.time)),
             None,
             placed.followed(years),
             placed.covered,

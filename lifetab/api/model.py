@@ -18,7 +18,6 @@ from lifetab.inputs.design import read_design
 from lifetab.inputs.table import TableLike, open_table
 from lifetab.survival.expected import hazard_at
 from lifetab.survival.flexible import Terms, fit_model, place_knots
-from lifetab.survival.resampling import counts_people
 
 
 def flexible_model(
@@ -83,7 +82,7 @@ def flexible_model(
         raise InputError(
             f"Nobody in {table.name} died, so there is nothing to model. Check the status."
         )
-    if not counts_people(group.weight, group.unit):
+    if not group.counts_people:
         notes.warn("Standard errors read each weight as a number of patients, which these are not.")
     design = read_design(replace(patients.cohort, dead=counted), formula, reference)
 

@@ -150,9 +150,8 @@ class Patients:
     def group(self, years: FloatArray | float) -> Group:
         """Everyone, with rates for that many years."""
         cohort, lives = self.cohort, self.placed.followed(years)
-        return Group(
-            cohort.time, cohort.dead, cohort.weight, cohort.person, lives, self.placed.covered
-        )
+        own = cohort.time, cohort.dead, cohort.weight, cohort.heads, cohort.person
+        return Group(*own, lives, self.placed.covered)
 
 
 def rows_by_stratum(stratum: IntArray, count: int) -> list[IntArray]:

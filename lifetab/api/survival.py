@@ -17,7 +17,6 @@ from lifetab.inputs.table import TableLike, open_table
 from lifetab.results.survival import RelativeSurvival
 from lifetab.survival import net
 from lifetab.survival.expected import mean_survival
-from lifetab.survival.resampling import counts_people
 
 METHODS = {
     "pohar-perme": net.pohar_perme,
@@ -82,7 +81,7 @@ def relative_survival(
     everyone, start, counted = count_window(
         patients, patients.group(asked.max()), period, entry, notes
     )
-    if not counts_people(everyone.weight, everyone.unit):
+    if not everyone.counts_people:
         notes.warn("Standard errors read each weight as a number of patients, which these are not.")
     band = np.zeros(len(start), dtype=np.intp) if standard is None else standard.band
     shares = np.ones(1) if standard is None else standard.shares

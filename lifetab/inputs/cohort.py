@@ -32,6 +32,7 @@ class Cohort:
     time: FloatArray  # years of follow-up; positive
     dead: BoolArray
     weight: FloatArray
+    heads: FloatArray  # the people that each row stands for
     person: IntArray | None  # set where rows are weighted copies of one patient
 
     def take(self, rows: IntArray) -> "Cohort":
@@ -39,7 +40,7 @@ class Cohort:
         if dates is not None:
             dates = Dates(dates.years[rows], None if dates.days is None else dates.days[rows])
         person = None if self.person is None else self.person[rows]
-        outcome = self.time[rows], self.dead[rows], self.weight[rows]
+        outcome = self.time[rows], self.dead[rows], self.weight[rows], self.heads[rows]
         return Cohort(self.table.take(rows), self.age[rows], dates, *outcome, person)
 
     def require_dates(self) -> Dates:
@@ -66,7 +67,12 @@ def read_cohort(
             + " If it is body weight, rename it." * bool(bodily)
         )
     dead = read_deaths(table, death_values, notes)
-    return Cohort(table, age, diagnosed, time, dead, weight, _read_people(table, by))
+    person = _read_people(table, by)
+    if person is not None:
+        heads = weight / np.maximum(np.bincount(person, weight)[person], 1)
+    else:
+        heads = weight if np.all(weight % 1 == 0) else np.ones(len(weight))
+    return Cohort(table, age, diagnosed, time, dead, weight, heads, person)
 
 
 def read_ages(table: Table) -> FloatArray:

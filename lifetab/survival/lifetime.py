@@ -11,7 +11,6 @@ from lifetab.errors import InputError
 from lifetab.survival.curves import Curves
 from lifetab.survival.expected import LONGEST, Lives, mean_monthly_survival
 from lifetab.survival.kaplan_meier import FollowUp
-from lifetab.survival.resampling import counts_people
 
 SHORTEST_FOLLOW_UP = 12  # months
 
@@ -25,20 +24,19 @@ class Group:
     time: FloatArray
     dead: BoolArray
     weight: FloatArray
+    heads: FloatArray  # the people that a row stands for; a sampling weight does not make it two
     unit: IntArray | None  # rows of one unit are resampled together
     lives: Lives
     covered: FloatArray  # years until each leaves the population table
 
     @property
-    def heads(self) -> FloatArray:
-        """The people that each row stands for. A sampling weight does not make a row two."""
-        if self.unit is not None:
-            return self.weight / np.maximum(np.bincount(self.unit, self.weight)[self.unit], 1)
-        return self.weight if counts_people(self.weight, None) else np.ones(len(self.weight))
+    def counts_people(self) -> bool:
+        """Whether the weights are frequencies, on rows that are not copies."""
+        return self.unit is None and np.array_equal(self.weight, self.heads)
 
     def take(self, rows: IntArray) -> "Group":
         unit = None if self.unit is None else self.unit[rows]
-        own = self.time[rows], self.dead[rows], self.weight[rows]
+        own = self.time[rows], self.dead[rows], self.weight[rows], self.heads[rows]
         return Group(*own, unit, self.lives.take(rows), self.covered[rows])
 
     def censored(self, at: FloatArray | float) -> "Group":

@@ -66,7 +66,8 @@ def stratum_loss(
 
     def weights() -> Iterator[FloatArray]:
         """The same samples each time, so that patients and their referents stay together."""
-        samples = resample(group.weight, group.unit, draws, np.random.default_rng(seed))
+        rng = np.random.default_rng(seed)
+        samples = resample(group.weight, group.unit, draws, rng, counts_people=group.counts_people)
         for chunk in chain([group.weight[None]], samples):
             yield chunk if stratum.standard is None else to_standard(chunk, *stratum.standard)
 

@@ -10,26 +10,26 @@ BLOCK = 100  # draws that share one seed, whatever the number of workers
 _CELLS_AT_ONCE = 1_000_000
 
 
-def counts_people(weight: FloatArray, unit: IntArray | None) -> bool:
-    """Whether weights are frequencies: whole numbers, on rows that are not copies."""
-    return unit is None and bool(np.all(weight % 1 == 0))
-
-
 def resample(
-    weight: FloatArray, unit: IntArray | None, draws: int, rng: np.random.Generator
+    weight: FloatArray,
+    unit: IntArray | None,
+    draws: int,
+    rng: np.random.Generator,
+    *,
+    counts_people: bool,
 ) -> Iterator[FloatArray]:
     """Weights of `draws` bootstrap samples, in chunks of shape (some draws, rows).
 
     Frequency weights are redrawn as that many people. Otherwise rows are redrawn and keep their
     weights, and rows of one `unit` stay together.
     """
-    frequencies = counts_people(weight, unit) and weight.max() > 1
+    frequencies = counts_people and np.any(weight != 1)
     member = np.arange(len(weight)) if unit is None else np.unique(unit, return_inverse=True)[1]
     units = int(member.max()) + 1
     for block in chunks(draws, _CELLS_AT_ONCE // len(weight)):
         size = block.stop - block.start
         if frequencies:
-            yield rng.multinomial(int(weight.sum()), weight / weight.sum(), size).astype(float)
+            yield rng.multinomial(round(weight.sum()), weight / weight.sum(), size).astype(float)
         else:
             picks = rng.integers(units, size=(size, units)) + units * np.arange(size)[:, None]
             counts = np.bincount(picks.ravel(), minlength=size * units).reshape(size, units)
