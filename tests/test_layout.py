@@ -10,7 +10,7 @@ import pytest
 import lifetab as lt
 
 ROOT = Path(lt.__file__).parent
-BASE = ["_version", "errors", "_arrays", "_notes"]
+BASE = ["_version", "errors", "_arrays", "_notes", "_sums", "_human"]
 KERNELS = ["tables", "decomposition", "survival"]
 LAYERS = [*BASE, "io", "datasets", "inputs", *KERNELS, "plugins", "results", "api", "report", "cli"]
 LAYERS += ["plotting", "commands"]
