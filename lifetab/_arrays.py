@@ -9,6 +9,8 @@ FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.intp]
 BoolArray = NDArray[np.bool_]
 
+ROUND_OFF = 1e-8  # years: a third of a second
+
 
 def ratio(top: FloatArray, bottom: FloatArray, empty: float = 0.0) -> FloatArray:
     """`top / bottom`, with `empty` where `bottom` is zero."""
@@ -41,3 +43,23 @@ def limits(draws: FloatArray, confidence: float, axis: int = 0) -> FloatArray:
     below = np.take_along_axis(ordered, np.floor(rank).astype(np.intp), axis=0)
     above = np.take_along_axis(ordered, np.ceil(rank).astype(np.intp), axis=0)
     return below + (rank % 1) * (above - below)
+
+
+def merge_ties(times: FloatArray) -> FloatArray:
+    """Times in years, made equal where they differ from each other, or from a whole month, only
+    by round-off."""
+    months = np.rint(12 * times) / 12
+    times = np.where((np.abs(times - months) < ROUND_OFF) & (months > 0), months, times)
+    ordered = np.sort(times)
+    gaps = np.diff(ordered, prepend=-np.inf)
+    if not np.any((gaps > 0) & (gaps < ROUND_OFF)):
+        return times
+    firsts = ordered[gaps >= ROUND_OFF]
+    return firsts[np.searchsorted(firsts, times, side="right") - 1]
+
+
+def snap(times: FloatArray, onto: FloatArray) -> FloatArray:
+    """`times`, each moved onto any of `onto` that it differs from only by round-off."""
+    onto = np.append(np.unique(onto), np.inf)
+    near = onto[np.searchsorted(onto, times - ROUND_OFF)]
+    return np.where(near - times < ROUND_OFF, near, times)

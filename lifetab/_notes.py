@@ -4,11 +4,15 @@ import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from itertools import islice
+from pathlib import Path
+from typing import NamedTuple, TypedDict
 
 from lifetab.errors import LifetabWarning
+
+REMARKS = ("notes", "warnings", "reading", "files")  # the keys of a returned frame's attrs
 
 
 def warn(text: str) -> None:
@@ -21,12 +25,75 @@ def warn(text: str) -> None:
     warnings.warn(text, LifetabWarning, stacklevel=level)
 
 
+class Inference(NamedTuple):
+    """One thing that was decided about a user's data."""
+
+    input: str  # the verb's argument, such as "cohort"
+    role: str
+    column: str
+    taken_as: str
+    settle_with: str
+    note: str = ""  # the same as a sentence, where a methods section needs it
+
+
+class Facts(TypedDict, total=False):
+    """What is known of a table, though its cells no longer show it. Frames keep it in `attrs`."""
+
+    only_causes: str  # the filter that left other causes of death out
+    parents: dict[str, str]  # each indented cause, and the cause that it stands under
+    per: float  # the unit that the rates were already divided by
+    completed: bool  # whether whole follow-up counts completed months or years
+    coded_outcome: bool  # `match` wrote the column `dead`, so 1 is a death
+    fatality: bool  # the rates are patients', not a population's
+
+
 @dataclass
 class Notes:
     """Gathers the remarks of one call, for its result to keep."""
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    reading: list[Inference] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)  # that were read, and must not be written over
+    input: str = ""
+    facts: Facts = field(default_factory=Facts)
+    silent: bool = False  # warnings are kept, but not issued
+
+    def about(self, input: str) -> "Notes":
+        """The same lists, for the inferences and facts of one input."""
+        return replace(self, input=input, facts=Facts())
+
+    def infer(
+        self,
+        role: str,
+        column: str | None,
+        taken_as: str = "",
+        settle_with: str = "",
+        *,
+        note: str = "",
+    ) -> None:
+        """Record an inference. Without `taken_as`, it says only which column plays the role."""
+        inference = Inference(self.input, role, column or "", taken_as, settle_with, note)
+        if inference not in self.reading:
+            self.reading.append(inference)
+        if note:
+            self.add(note)
+
+    def take_over(
+        self,
+        notes: Iterable[str],
+        warnings: Iterable[str],
+        reading: Iterable[Iterable[str]],
+        files: Iterable[Path | str],
+    ) -> None:
+        """Keep what an earlier step had to say. Its warnings were already issued."""
+        rows = [Inference(*row) for row in reading]
+        if self.input and len({row.input for row in rows}) == 1:
+            rows = [row._replace(input=self.input) for row in rows]
+        self.notes[:] = dict.fromkeys([*self.notes, *notes])
+        self.warnings[:] = dict.fromkeys([*self.warnings, *warnings])
+        self.reading[:] = dict.fromkeys([*self.reading, *rows])
+        self.files[:] = dict.fromkeys([*self.files, *map(Path, files)])
 
     def add(self, text: str) -> None:
         """Record a fact that a methods section needs."""
@@ -37,7 +104,8 @@ class Notes:
         """Record a reason for care, and issue it as a warning."""
         if text not in self.warnings:
             self.warnings.append(text)
-            warn(text)
+            if not self.silent:
+                warn(text)
 
 
 @contextmanager

@@ -147,7 +147,8 @@ def test_seerstat_rates_and_case_listings_feed_the_verbs(tmp_path):
     names = ["Patient ID", age, "Sex", "Year of diagnosis", "Survival months", status]
     cases = export(tmp_path, names, formats, ["001,060,2,200,0012,0", "002,060,1,200,0036,0"])
     found = lt.loss_of_life_expectancy(cases, population="us_population_rates").to_frame()
-    clean = patients([1, 3], age=60, sex=["female", "male"])
+    # SEER counts completed months.
+    clean = patients([12.5 / 12, 36.5 / 12], age=60, sex=["female", "male"])
     assert found["loss"][0] == approx(
         lt.loss_of_life_expectancy(clean, population="us_population_rates").to_frame()["loss"][0]
     )

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from lifetab._notes import Notes, suggestion
+from lifetab._notes import REMARKS, Notes, suggestion
 from lifetab.errors import InputError
 from lifetab.inputs.table import Table
+
+MOST_DRAWS = 1_000_000
 
 Keys = str | Iterable[str] | None
 Columns = Mapping[str, str] | None
@@ -41,9 +43,19 @@ def require_positive(**values: Any) -> None:
     check_positive(**values)
 
 
-def check_count(name: str, value: Any, least: int) -> None:
+def check_width(**values: Any) -> None:
+    """Each value is a width of age groups or periods, in years."""
+    require_positive(**values)
+    for name, value in values.items():
+        if value < 0.01:
+            raise InputError(f"{name} is {value:g}, too narrow for a group. Give a width in years.")
+
+
+def check_count(name: str, value: Any, least: int, most: float = math.inf) -> None:
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise InputError(f"{name}={value!r} must be a whole number, {least} or more.")
+    if int(value) > most:
+        raise InputError(f"{name} is {value:,}, too many to hold. Give at most {int(most):,}.")
 
 
 def check_confidence(confidence: Any) -> None:
@@ -53,7 +65,7 @@ def check_confidence(confidence: Any) -> None:
 
 def check_draws(name: str, draws: int, confidence: float, notes: Notes) -> None:
     """Percentile limits need enough draws to reach that far into the tails."""
-    check_count(name, draws, 2)
+    check_count(name, draws, 2, MOST_DRAWS)
     if draws < (least := math.ceil(2 / (1 - confidence) - 1 - 1e-9)):
         notes.warn(
             f"{name}={draws} is too few for a {100 * confidence:g}% interval, which will be too "
@@ -69,20 +81,45 @@ def pick_seed(seed: int | None) -> int:
     return int(seed)
 
 
+def warn_unused(notes: Notes, reason: str, **arguments: tuple[Any, Any]) -> None:
+    """Warn of each argument, as (value, default), that was set and can have no effect."""
+    for name, (value, default) in arguments.items():
+        if value != default:
+            notes.warn(f"{name} was set to {value!r} but is not used: {reason}.")
+
+
+def _warn_of_unused_options(notes: Notes, tables: Iterable[Table]) -> None:
+    """An option of `read` that took effect is named by the inference that it settled."""
+    settled = " ".join(inference.settle_with for inference in notes.reading)
+    for table in tables:
+        unused = {k: (v, None) for k, v in table.options.given.items() if f"({k}=" not in settled}
+        warn_unused(notes, "nothing that was read needs it", **unused)
+
+
 def record(notes: Notes, tables: Mapping[str, Table | None], **settings: Any) -> dict[str, Any]:
-    """The fields that every result has."""
+    """The fields that every result has. The first of `tables` is the one that `columns` is for."""
     used = {role: table for role, table in tables.items() if table is not None}
+    _warn_of_unused_options(notes, used.values())
+    first = next(iter(used.values()))
+    read = {"columns": dict(first.mapping) or None, "read": first.options.given or None}
     return {
-        "settings": {role: table.name for role, table in used.items()} | settings,
+        "settings": {role: table.name for role, table in used.items()} | read | settings,
         "notes": tuple(notes.notes),
         "warnings": tuple(notes.warnings),
-        "_inputs": tuple(path for table in used.values() for path in table.paths),
+        "_reading": tuple(notes.reading),
+        "_inputs": tuple(notes.files),
     }
 
 
-def frame_attrs(notes: Notes, source: Table | None = None) -> dict[Hashable, Any]:
-    """The `attrs` by which a returned frame hands its remarks, and its files, to the next verb."""
-    attrs: dict[Hashable, Any] = {"notes": tuple(notes.notes), "warnings": tuple(notes.warnings)}
+def frame_attrs(notes: Notes, source: Table | None = None, **facts: Any) -> dict[Hashable, Any]:
+    """The `attrs` by which a returned frame hands its remarks, and its files, to the next verb.
+
+    The frame holds the rows of `source`, if that is given, and so keeps its facts.
+    """
     if source is not None:
-        attrs["files"] = tuple(str(path.resolve()) for path in source.paths)
-    return attrs
+        _warn_of_unused_options(notes, [source])
+        facts = {**source.notes.facts, **facts}
+    remarks = notes.notes, notes.warnings, map(tuple, notes.reading), map(str, notes.files)
+    return {key: tuple(items) for key, items in zip(REMARKS, remarks, strict=True)} | {
+        "facts": facts
+    }

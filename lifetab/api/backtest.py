@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from lifetab._arrays import FloatArray
+from lifetab._arrays import FloatArray, snap
 from lifetab._notes import Notes, listing
 from lifetab.api.arguments import Columns, Keys, Where, record, require_positive
 from lifetab.api.patients import AgeOffset, DeathValues, Patients, open_patients
@@ -13,7 +13,8 @@ from lifetab.api.running import Progress, run_tasks
 from lifetab.api.strata_runs import fitter, read_method, read_span, refusing, settle
 from lifetab.errors import InputError
 from lifetab.inputs.dates import read_date
-from lifetab.inputs.table import TableLike, open_table
+from lifetab.inputs.namesakes import open_cohort
+from lifetab.inputs.table import TableLike
 from lifetab.plugins._protocols import Extrapolator
 from lifetab.results.backtest import Backtest
 from lifetab.survival.backtest import run_trial
@@ -49,13 +50,13 @@ def backtest(
     if horizon is None:
         raise InputError("A backtest needs a horizon within follow-up, such as horizon=16.")
     span = read_span(horizon)
-    table = open_table(cohort, "the cohort", notes, columns=columns, where=where, shared=True)
+    table = open_cohort(cohort, notes, columns=columns, where=where, shared=True)
     patients = open_patients(
         table, population, notes, by=by, age_offset=age_offset, death_values=death_values
     )
     if isinstance(cut, datetime.date | np.datetime64):
         cut = str(np.datetime64(cut, "D"))
-    cuts = _years_to_cut(cut, horizon, patients, notes)
+    cuts = snap(_years_to_cut(cut, horizon, patients, notes), patients.cohort.time)
     everyone, fit = patients.group(np.ceil(12 * horizon) / 12), fitter(extrapolator, span)
     tasks = [
         partial(refusing, run_trial, everyone.take(rows), cuts[rows], horizon, fit)
@@ -84,6 +85,7 @@ def backtest(
             where=where,
             method=extrapolator,
             age_offset=patients.placed.age_offset,
+            death_values=death_values,
             cut=cut,
             horizon=horizon,
         ),

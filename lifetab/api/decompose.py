@@ -18,8 +18,10 @@ from lifetab.api.arguments import (
     check_draws,
     pick_seed,
     record,
+    warn_unused,
 )
 from lifetab.api.mortality import Mortality, OpenRate, TableOptions, read_mortality
+from lifetab.api.plausibility import check_open_part, check_tables
 from lifetab.api.running import Progress, run_tasks
 from lifetab.decomposition.kitagawa import METHODS, Parts, nested
 from lifetab.decomposition.redraw import redraw
@@ -104,11 +106,11 @@ def decompose(
     if comparison.group in ("component", "age", "cause"):
         raise InputError(f"group={group!r} has the name of a result column. Rename it in the data.")
     mortality = read_mortality(comparison.table, comparison.keys, options, notes)
-    mortality.cells(notes)
+    sound = check_tables(mortality, mortality.cells(notes), notes, patients=group is not None)
     case_table, bands, counts = None, None, np.ones((*comparison.cells.shape, 1))
     if cases is not None:
         case_table = table.beside(cases, "the cases", notes, where)
-        counts, bands = read_cases(case_table, comparison, notes)
+        counts, bands = read_cases(case_table, comparison, notes, age, until)
         shared = not case_table.find("cases") or np.any(counts.sum(axis=(2, 3)) < 1.5)
         if confidence is not None and shared:
             raise InputError(
@@ -143,6 +145,8 @@ def decompose(
             f"cause has every death on one side and none on the other, so {method} has no finite "
             "answer. Use open_years=10, or method='horiuchi'."
         )
+    if sound and rule.is_open and group is None:
+        check_open_part(parts.mortality.sum(axis=(1, 2)), grid.labels[-1], comparison.pairs, notes)
     if method == "beltran-sanchez":
         notes.add("In this method, age is where the years are lived, not where mortality changed.")
     residual = np.abs(parts.residual).max()
@@ -158,12 +162,15 @@ def decompose(
         check_draws("draws", draws, confidence, notes)
         seed = pick_seed(seed)
         drawn = _redraw(split, mortality, comparison, counts, draws, seed, notes, progress)
+    else:
+        warn_unused(notes, "without confidence there are no intervals", draws=(draws, 1000))
     return Decomposition(
         _strata=comparison.pairs,
         _grid=mortality.rates.grid,
         _bands=bands,
         _causes=causes,
         _groups=comparison.groups,
+        _rules=mortality.rules,
         _parts=parts,
         _draws=drawn,
         **record(

@@ -1,6 +1,7 @@
 """`expected_survival`."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,11 @@ from lifetab._notes import Notes
 from lifetab.api.arguments import Columns, Keys, Where, check_positive, frame_attrs
 from lifetab.api.patients import AgeOffset, place
 from lifetab.errors import InputError
-from lifetab.inputs.cohort import read_ages, read_diagnosis, read_weights
+from lifetab.inputs.cohort import read_ages, read_diagnosis
+from lifetab.inputs.namesakes import open_cohort
 from lifetab.inputs.strata import stratify
-from lifetab.inputs.table import TableLike, open_table
+from lifetab.inputs.table import TableLike
+from lifetab.inputs.weights import read_weights
 from lifetab.survival.expected import mean_survival
 
 
@@ -49,7 +52,7 @@ def expected_survival(
         by..., time, expected. What was assumed is in `attrs["notes"]`.
     """
     notes, times = Notes(), read_times(times)
-    table = open_table(cohort, "the cohort", notes, columns=columns, where=where, shared=True)
+    table = open_cohort(cohort, notes, columns=columns, where=where, shared=True)
     rates = table.beside(population, "the population", notes)
     placed = place(table, read_ages(table), read_diagnosis(table, notes), rates, age_offset, notes)
     weight, longest = read_weights(table), times.max()
@@ -57,6 +60,7 @@ def expected_survival(
     expected = mean_survival(placed.followed(longest), weight, stratum, times)
     if longest:
         share = np.average(np.clip(1 - placed.covered / longest, 0, 1), weights=weight)
+        placed = replace(placed, seen=(np.full(len(table), longest), weight))
         placed.report_carried(float(share), "the time followed", notes)
     columns_out = {"time": np.tile(times, len(strata)), "expected": expected.ravel()}
     frame = strata.frame(columns_out, len(times))

@@ -1,21 +1,36 @@
 """`fatality_rates`."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lifetab._arrays import IntArray, ratio, sum_by
+from lifetab._arrays import IntArray, ratio, snap, sum_by
 from lifetab._notes import Notes, listing, plural
-from lifetab.api.arguments import Columns, Keys, Where, check_positive, record, require_positive
+from lifetab.api.arguments import (
+    Columns,
+    Keys,
+    Where,
+    check_positive,
+    check_width,
+    frame_attrs,
+    record,
+    require_positive,
+)
 from lifetab.api.patients import DeathValues
 from lifetab.api.regroup import Bands, first_years
 from lifetab.errors import InputError
 from lifetab.inputs.ages import OLDEST, AgeGrid, long_steps, parse_age
-from lifetab.inputs.cohort import Cohort, read_cohort
+from lifetab.inputs.cohort import Cohort, read_cohort, read_diagnosis
+from lifetab.inputs.follow_up import check_unused_entry
+from lifetab.inputs.namesakes import open_cohort
 from lifetab.inputs.strata import Strata, encode, stratify
-from lifetab.inputs.table import TableLike, open_table
+from lifetab.inputs.table import Table, TableLike
+from lifetab.inputs.values import as_floats
 from lifetab.results.fatality import FatalityRates
+
+_MOST_ROWS = 50_000_000
 
 
 def fatality_rates(
@@ -47,14 +62,18 @@ def fatality_rates(
     """
     require_positive(window=window)
     check_positive(open_age=open_age)
+    if open_age is not None and open_age > OLDEST:
+        raise InputError(f"open_age is {open_age:g}, which nobody reaches. Give an age in years.")
     notes = Notes()
-    table = open_table(cohort, "the cohort", notes, columns=columns, where=where)
-    keys = [key for key in table.keys(by) if key != table.find("year")]
+    table = open_cohort(cohort, notes, columns=columns, where=where)
+    keys = [key for key in table.keys(by) if not _is_year_of_diagnosis(table, key)]
     if table.require("age") in keys:
         raise InputError(
             "Rates are always by age. Take it out of by, and set its groups with ages."
         )
     patients = read_cohort(table, notes, death_values, keys)
+    check_unused_entry(table, patients.diagnosed, takes_entry=False)
+    within = float(snap(np.array([window], dtype=float), patients.time)[0])
     grid = _age_groups(patients.age, ages, open_age)
     young = patients.age < grid.start[0]
     if young.all():
@@ -76,6 +95,11 @@ def fatality_rates(
     groups, group = stratify(patients.table, keys)
     causes, cause = _causes(patients)
     shape = len(periods), len(groups), len(grid)
+    if (size := math.prod(shape) * len(causes)) > _MOST_ROWS:
+        raise InputError(
+            f"The rates would fill {size:,} rows, over the limit of {_MOST_ROWS:,}. Check that by "
+            "names only groups, and pool years, ages or causes."
+        )
     cell = np.ravel_multi_index(
         (period, group, np.searchsorted(grid.start, patients.age, side="right") - 1), shape
     )
@@ -83,10 +107,15 @@ def fatality_rates(
     exposure = np.repeat(
         sum_by(cell, weight * np.minimum(patients.time, window), size), len(causes)
     )
-    died = weight * (patients.dead & (patients.time <= window))
+    died = weight * (patients.dead & (patients.time <= within))
     deaths = sum_by(cell * len(causes) + cause, died, size * len(causes))
 
     cells = pd.DataFrame({"year": periods})
+    if "year" in keys:
+        raise InputError(
+            f"Column 'year' of {table.name} is not the year of diagnosis, which the rates have "
+            "under that name. Rename it."
+        )
     if keys:
         cells = cells.merge(groups.keys, how="cross")
     cells = cells.merge(
@@ -94,9 +123,15 @@ def fatality_rates(
     )
     rates = {"cause": np.tile(np.array(causes, dtype=object), size), "deaths": deaths}
     rates |= {"exposure": exposure, "rate": ratio(deaths, exposure, np.nan)}
+    tables = (
+        Strata(cells).frame(rates, len(causes)),
+        Strata(cells).frame({"cases": sum_by(cell, weight, size)}),
+    )
+    for frame in tables:
+        frame.attrs = frame_attrs(Notes(files=notes.files), fatality=True)
     return FatalityRates(
-        rates=Strata(cells).frame(rates, len(causes)),
-        cases=Strata(cells).frame({"cases": sum_by(cell, weight, size)}),
+        rates=tables[0],
+        cases=tables[1],
         **record(
             notes,
             {"cohort": table},
@@ -104,14 +139,28 @@ def fatality_rates(
             where=where,
             window=window,
             ages=grid.labels,
+            open_age=float(grid.start[-1]),
             years=years,
+            death_values=death_values,
         ),
     )
 
 
+def _is_year_of_diagnosis(table: Table, key: str) -> bool:
+    """It is always a key. A column such as `period` may be named like it, and be another."""
+    if key != table.find("year"):
+        return False
+    quiet = table.unheard()
+    if table.first_of("diagnosis_date", "year") == "year" or not (
+        dates := read_diagnosis(quiet, quiet.notes)
+    ):
+        return True
+    return bool(np.all(np.floor(as_floats(table.frame[key])) == np.floor(dates.years)))
+
+
 def _age_groups(age: np.ndarray[Any, Any], ages: Bands, open_age: float | None) -> AgeGrid:
     if isinstance(ages, int | float | np.number):
-        check_positive(ages=ages)
+        check_width(ages=ages)
         last = min(age.max() // ages * ages, 100) if open_age is None else open_age
         starts = np.arange(age.min() // ages * ages, last, ages)
     else:

@@ -10,19 +10,30 @@ import pandas as pd
 
 from lifetab._arrays import FloatArray, IntArray, sum_by
 from lifetab._notes import Notes, listing
-from lifetab.api.arguments import Keys, check_choice, check_confidence, check_positive, record
+from lifetab.api.arguments import (
+    Keys,
+    check_choice,
+    check_confidence,
+    check_positive,
+    frame_attrs,
+    record,
+)
 from lifetab.api.expected import read_times
 from lifetab.api.patients import Patients, place
+from lifetab.api.plausibility import check_referents
 from lifetab.api.strata_runs import read_span, remark_on
 from lifetab.errors import InputError
-from lifetab.inputs.cohort import Cohort, read_ages, read_diagnosis, read_weights
+from lifetab.inputs.cohort import Cohort, read_ages, read_diagnosis
 from lifetab.inputs.design import Design
-from lifetab.inputs.standard import Standardise, read_standard
+from lifetab.inputs.namesakes import open_cohort
+from lifetab.inputs.standard import Standardise, read_standard, standard_setting
 from lifetab.inputs.strata import Strata, stratify
-from lifetab.inputs.table import Table, TableLike, open_table
+from lifetab.inputs.table import Table, TableLike
+from lifetab.inputs.weights import read_weights
 from lifetab.results.base import Result
 from lifetab.results.extrapolation import MODEL
 from lifetab.results.loss import Loss, measures, with_limits
+from lifetab.results.options import describe_model, describe_options
 from lifetab.results.survival import log_limits
 from lifetab.survival.flexible import Fit
 from lifetab.survival.lifetime import Group, Span
@@ -129,7 +140,7 @@ class FlexibleModel(Result):
         value, se = np.where(asked > 0, value, 1).ravel(), (se * (asked > 0)).ravel()
         low, high = log_limits(value, se, confidence, bounded=not hazard)
         columns = {"time": np.tile(asked, len(strata)), "estimate": value, "se": se}
-        return strata.frame(columns | {"low": low, "high": high}, len(asked))
+        return self._noted(strata.frame(columns | {"low": low, "high": high}, len(asked)), notes)
 
     def loss(
         self,
@@ -151,10 +162,9 @@ class FlexibleModel(Result):
         """
         check_choice("proportion", proportion, ("ratio-of-means", "mean-of-ratios"))
         check_confidence(confidence)
-        notes, start = (
-            Notes(list(self.notes), list(self.warnings)),
-            self._tail_start(tail, tail_from),
-        )
+        notes, start = Notes(), self._tail_start(tail, tail_from)
+        reading = [row for row in self._reading if row.role != "last rates"]  # it is of follow-up
+        notes.take_over(self.notes, self.warnings, reading, self._inputs)
         patients, z, weight = self._subjects(data, by, standardise, notes)
         years = self._years(patients, z, weight, read_span(horizon, discount), tail, start)
         end = self._fit.end if tail == "linear" else min(start, self._fit.end)
@@ -163,6 +173,8 @@ class FlexibleModel(Result):
             for i, rows in enumerate(patients.rows())
         )
         remark_on(fits, patients, notes)
+        census = patients.census()
+        check_referents(fits, census["_mean_age"], patients.strata, notes)
         settings = {
             **self.settings,
             "by": patients.strata.names,
@@ -171,8 +183,11 @@ class FlexibleModel(Result):
         }
         settings |= {"tail_from": None if tail == "linear" else start, "horizon": horizon}
         settings |= {"discount": discount, "proportion": proportion, "confidence": confidence}
+        standard = read_standard(standardise, patients.cohort, Notes(silent=True))
+        settings["standardise"] = standard_setting(standardise, standard)
+        settings["data"] = None if data is None else patients.cohort.table.name
         return Loss(
-            **patients.census(),
+            **census,
             _fits=fits,
             _years=np.stack([fit.figures for fit in fits], axis=-1),
             **record(notes, patients.tables, **settings),
@@ -238,6 +253,11 @@ class FlexibleModel(Result):
             {"patients": total} | with_limits(columns, confidence, linear=True)
         )
 
+    def _noted(self, frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+        notes.take_over((), (), (), self._inputs)
+        frame.attrs = frame_attrs(notes)
+        return frame
+
     def _tail_start(self, tail: str, tail_from: float | None) -> float:
         check_choice("tail", tail, TAILS)
         check_positive(tail_from=tail_from)
@@ -262,8 +282,13 @@ class FlexibleModel(Result):
         """
         patients, z = self._patients, self._design.z
         if data is not None:
-            table = open_table(
-                data, "the data", notes, columns=patients.cohort.table.mapping, shared=True
+            table = open_cohort(
+                data,
+                notes,
+                columns=patients.cohort.table.mapping,
+                where=None,
+                shared=True,
+                what="the data",
             )
             dates = read_diagnosis(table, notes)
             if "year" in self._design.data and not table.find("year") and dates:
@@ -342,10 +367,11 @@ class FlexibleModel(Result):
         )
 
     def methods(self) -> str:
-        knots = ", ".join(f"{knot:.3g}" for knot in self.knots)
+        settings, knots = self.settings, ", ".join(f"{knot:.3g}" for knot in self.knots)
         return (
-            f"{MODEL} Its knots, at {knots} years, are quantiles of the times of death. It is "
-            "fitted by maximum likelihood, with the population's rate at each death."
+            f"{MODEL} {describe_model(settings)} Its knots, at {knots} years, are quantiles of the "
+            "times of death. It is fitted by maximum likelihood, with the population's rate at "
+            f"each death. {describe_options(settings)}"
         )
 
     def plot(self, ax: "Axes | None" = None, *, by: Keys = None) -> "Axes":

@@ -8,7 +8,9 @@ from lifetab._notes import Notes
 from lifetab.api.arguments import Columns, Keys, Where, record
 from lifetab.decomposition.kitagawa import kitagawa_effect
 from lifetab.errors import InputError
+from lifetab.inputs.cause_filter import check_partial_years
 from lifetab.inputs.comparison import read_comparison
+from lifetab.inputs.rates import with_deaths
 from lifetab.inputs.strata import require_one_row, stratify
 from lifetab.inputs.table import TableLike, open_table
 from lifetab.inputs.values import numbers
@@ -41,7 +43,8 @@ def kitagawa(
     notes = Notes()
     source = open_table(data, "the data", notes, columns=columns, where=where)
     comparison = read_comparison(source, compare, start, end, source.keys(by), group)
-    table = comparison.table
+    table = with_deaths(comparison.table)
+    check_partial_years(table)
     codes = stratify(table, comparison.keys)[1]
     require_one_row(table, codes, "group")
     rows = np.argsort(codes)[comparison.cells]
@@ -52,6 +55,7 @@ def kitagawa(
     weight = numbers(table, table.require(size))[rows]
     if table.find("rate") or not table.find("deaths"):
         rate = numbers(table, table.require("rate"), signed=True)[rows]
+        table.notes.infer("rate", table.require("rate"), f"in its own unit, weighted by {size}")
     else:
         exposure = numbers(table, table.require("exposure"))
         fix = "Merge the group with another."
@@ -63,7 +67,8 @@ def kitagawa(
         miss = np.minimum(np.abs(total - 1), np.abs(total / 100 - 1))
         wrong = miss > 0.02
         if np.any(miss > 1e-9):
-            notes.add("Shares were rescaled to add up exactly.")
+            note = "Shares were rescaled to add up exactly."
+            table.notes.infer("share", table.require(size), "rescaled to add up", note=note)
     for side, stratum in np.argwhere(wrong)[:1]:
         raise InputError(
             f"In {table.name}, {size} adds up to {total[side, stratum]:g} for "

@@ -26,11 +26,13 @@ from lifetab.api.mortality import (
     require_open_deaths,
 )
 from lifetab.api.old_ages import model_old_ages
+from lifetab.api.plausibility import check_open_share, check_tables
 from lifetab.errors import InputError
 from lifetab.inputs.ages import read_grid
+from lifetab.inputs.cause_filter import note_cause_filter
 from lifetab.inputs.diagonals import follow_cohorts
 from lifetab.inputs.groupings import merge_labels
-from lifetab.inputs.table import Table, TableLike, open_table
+from lifetab.inputs.table import Table, TableLike, listed_values, open_table
 from lifetab.results.life_table import LifeTable
 from lifetab.tables.causes import delete_cause
 from lifetab.tables.kernel import expectancy_variance
@@ -94,12 +96,13 @@ def life_table(
     notes = Notes()
     table = open_table(data, "the data", notes, columns=columns, where=where)
     keys = table.keys(by)
+    births = sorted(set(_listed(birth_year)))
     if birth_year is not None:
-        births = sorted(set(_listed(birth_year)))
         for born in births:
             check_positive(birth_year=born)
         if table.find("year") in keys or not births:
             raise InputError("birth_year follows cohorts across years. Take the year out of by.")
+        note_cause_filter(table)
         table, keys = follow_cohorts(table, births, age, until, notes), [*keys, "birth_year"]
     if kannisto is False or kannisto is None:
         mortality = read_mortality(table, keys, options, notes)
@@ -114,12 +117,15 @@ def life_table(
     rates, rule = mortality.rates, mortality.rule
     cells, all_causes = mortality.cells(notes), None
     causes, mx, deleted = rates.causes or (), mortality.mx, _listed(without)
+    if check_tables(mortality, cells, notes):
+        check_open_share(mortality, cells, notes)
     kept = np.ones(mx.shape[1], dtype=bool)
     if deleted:
         if not causes:
             raise InputError(f"without needs causes, and {table.name} has no 'cause' column.")
-        merged, members = merge_labels(causes, {None: deleted}, "without")
-        kept = members[merged.index(None)] == 0
+        deleted = listed_values(deleted, [*causes, *rates.subtotals])
+        merged = merge_labels(causes, {None: deleted}, "without", rates.subtotals)
+        kept = merged.target != merged.names.index(None)
         causes, mx = tuple(np.array(causes, dtype=object)[kept]), mx[:, kept]
         if rule.is_open:
             require_open_deaths(rates, mx[..., -1].sum(axis=1), "deaths of other causes")
@@ -139,6 +145,7 @@ def life_table(
         _variance=None if variance is None else variance[:, shown],
         _all_causes=all_causes and all_causes.at_ages(shown),
         _causes=causes,
+        _rules=mortality.rules,
         _shares=ratio(mx, mx.sum(axis=1, keepdims=True))[..., shown] if causes else None,
         **record(
             notes,
@@ -148,6 +155,7 @@ def life_table(
             **mortality.settings,
             without=deleted,
             kannisto=kannisto,
+            birth_year=births or None,
             radix=radix,
             confidence=confidence,
         ),

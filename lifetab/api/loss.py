@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from lifetab._arrays import chunks
+from lifetab._arrays import IntArray, chunks
 from lifetab._notes import Notes
 from lifetab.api.arguments import (
+    MOST_DRAWS,
     Columns,
     Keys,
     Where,
@@ -17,15 +18,18 @@ from lifetab.api.arguments import (
     check_draws,
     pick_seed,
     record,
+    warn_unused,
 )
 from lifetab.api.loss_runs import estimate_block, halfway_backtest, in_blocks, side_by_side
 from lifetab.api.patients import (
     AgeOffset,
     DeathValues,
+    Patients,
     open_patients,
     place,
     rows_by_stratum,
 )
+from lifetab.api.plausibility import check_referents
 from lifetab.api.running import Progress, run_tasks
 from lifetab.api.strata_runs import (
     read_method,
@@ -35,9 +39,10 @@ from lifetab.api.strata_runs import (
     settle,
 )
 from lifetab.errors import InputError
-from lifetab.inputs.referents import holds_whole_sets, only_patients, read_referents
-from lifetab.inputs.standard import Standardise, read_standard
-from lifetab.inputs.table import TableLike, open_table
+from lifetab.inputs.namesakes import open_cohort, settle_namesakes
+from lifetab.inputs.referents import Referents, holds_whole_sets, only_patients, read_referents
+from lifetab.inputs.standard import Standard, Standardise, read_standard, standard_setting
+from lifetab.inputs.table import TableLike
 from lifetab.plugins._protocols import Extrapolator
 from lifetab.results.loss import Loss
 from lifetab.results.match import Match
@@ -111,14 +116,24 @@ def loss_of_life_expectancy(
     """
     notes, chosen, span = Notes(), read_method(method), read_span(horizon, discount)
     check_confidence(confidence)
-    check_count("bootstrap", bootstrap, 0)
+    check_count("bootstrap", bootstrap, 0, MOST_DRAWS)
     check_choice("orphans", orphans, ("error", "drop"))
     draws = 0 if chosen == "flexible" else bootstrap
     if draws:
         check_draws("bootstrap", draws, confidence, notes)
         seed = pick_seed(seed)
+    elif bootstrap:
+        warn_unused(
+            notes, "the flexible model's intervals need no draws", bootstrap=(bootstrap, 100)
+        )
+    else:
+        warn_unused(notes, "with bootstrap=0 there are no intervals", confidence=(confidence, 0.95))
+    if referents is None:
+        warn_unused(notes, "there are no referents", orphans=(orphans, "error"))
+    if scheduler is not None:
+        warn_unused(notes, "the scheduler's workers do the work", n_jobs=(n_jobs, 1))
     table, matched = (
-        open_table(cohort, "the cohort", notes, columns=columns, where=where, shared=True),
+        open_cohort(cohort, notes, columns=columns, where=where, shared=True),
         None,
     )
     if referents is not None:
@@ -129,8 +144,8 @@ def loss_of_life_expectancy(
             )
         source = referents.referents if isinstance(referents, Match) else referents
         table, matched = (
-            only_patients(table, notes),
-            table.beside(source, "the referents", notes, last=False),
+            only_patients(table),
+            settle_namesakes(table.beside(source, "the referents", notes, last=False)),
         )
     elif holds_whole_sets(table):
         notes.warn(
@@ -146,36 +161,16 @@ def loss_of_life_expectancy(
         death_values=death_values,
         hazard_ratio=hazard_ratio,
     )
-    years, rows = np.ceil(12 * span.horizon) / 12, patients.rows()
-    everyone, standard = patients.group(years), read_standard(standardise, patients.cohort, notes)
-    strata = [
-        Stratum(
-            everyone.take(own), standard=(standard.band[own], standard.shares) if standard else None
-        )
-        for own in rows
-    ]
-    if matched is not None:
+    years, standard = (
+        np.ceil(12 * span.horizon) / 12,
+        read_standard(standardise, patients.cohort, notes),
+    )
+    if matched is None:
+        everyone = patients.group(years)
+        strata = [_stratum(everyone, rows, standard) for rows in patients.rows()]
+    else:
         people = read_referents(matched, patients.cohort, orphans, death_values, notes)
-        drawn = people.cohort
-        placed = place(drawn.table, drawn.age, drawn.diagnosed, patients.rates, age_offset, notes)
-        group = Group(
-            drawn.time,
-            drawn.dead,
-            np.ones(len(drawn.time)),
-            np.ones(len(drawn.time)),
-            None,
-            placed.followed(years),
-            placed.covered,
-        )
-        sets = rows_by_stratum(patients.stratum[people.patient], len(rows))
-        strata = [
-            replace(
-                stratum,
-                referents=group.take(theirs),
-                owner=np.searchsorted(ours, people.patient[theirs]),
-            )
-            for stratum, ours, theirs in zip(strata, rows, sets, strict=True)
-        ]
+        patients, strata = _matched_strata(patients, people, standard, years, age_offset, notes)
 
     blocks = list(chunks(draws, BLOCK)) or [slice(0, 0)]
     tasks = [
@@ -186,9 +181,11 @@ def loss_of_life_expectancy(
     done = list(run_tasks(tasks, n_jobs=n_jobs, scheduler=scheduler, progress=progress))
     fits = settle(done[:: len(blocks)], patients.strata, notes)
     remark_on(fits, patients, notes)
+    census = patients.census()
+    check_referents(fits, census["_mean_age"], patients.strata, notes)
     figures = side_by_side(fits) if chosen == "flexible" else in_blocks(done, blocks, len(fits))
     return Loss(
-        **patients.census(),
+        **census,
         _fits=fits,
         _years=figures if bootstrap else figures[:, :1],
         _backtest=partial(halfway_backtest, strata, fits, chosen, patients.strata),
@@ -201,8 +198,43 @@ def loss_of_life_expectancy(
             age_offset=patients.placed.age_offset,
             horizon=horizon,
             discount=discount,
+            standardise=standard_setting(standardise, standard),
+            hazard_ratio=hazard_ratio,
+            orphans=None if matched is None else orphans,
+            death_values=death_values,
             confidence=confidence,
             bootstrap=draws,
             seed=seed,
         ),
     )
+
+
+def _stratum(everyone: Group, rows: IntArray, standard: Standard | None) -> Stratum:
+    return Stratum(
+        everyone.take(rows), standard=(standard.band[rows], standard.shares) if standard else None
+    )
+
+
+def _matched_strata(
+    patients: Patients,
+    referents: Referents,
+    standard: Standard | None,
+    years: float,
+    age_offset: AgeOffset,
+    notes: Notes,
+) -> tuple[Patients, list[Stratum]]:
+    """Each stratum's whole sets, and the patients with no weight on those who have no referent."""
+    everyone, drawn = patients.group(years), referents.cohort
+    placed = place(drawn.table, drawn.age, drawn.diagnosed, patients.rates, age_offset, notes)
+    once = np.ones(len(drawn.time))
+    group = Group(drawn.time, drawn.dead, once, once, None, placed.followed(years), placed.covered)
+    strata, weight = [], np.zeros(len(everyone.weight))
+    sets = rows_by_stratum(patients.stratum[referents.patient], len(patients.strata))
+    for ours, theirs in zip(patients.rows(), sets, strict=True):
+        matched, owner = np.unique(referents.patient[theirs], return_inverse=True)
+        rows = matched if len(matched) else ours  # with none, the stratum is refused by name
+        weight[rows] = everyone.weight[rows]
+        strata.append(
+            replace(_stratum(everyone, rows, standard), referents=group.take(theirs), owner=owner)
+        )
+    return replace(patients, cohort=replace(patients.cohort, weight=weight)), strata

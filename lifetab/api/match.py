@@ -13,6 +13,7 @@ from lifetab.api.arguments import (
     Where,
     check_count,
     check_positive,
+    frame_attrs,
     pick_seed,
     record,
 )
@@ -20,15 +21,19 @@ from lifetab.api.balance import balance_rows
 from lifetab.api.patients import DeathValues
 from lifetab.errors import InputError
 from lifetab.inputs.cohort import Cohort, read_cohort
+from lifetab.inputs.namesakes import open_cohort, outdated, settle_namesakes
+from lifetab.inputs.outcomes import death_values_for
 from lifetab.inputs.pool import SPENT_ROLES, Candidates, read_pool, shared_codes
 from lifetab.inputs.referents import positions
 from lifetab.inputs.strata import encode
-from lifetab.inputs.table import Table, TableLike, open_table
+from lifetab.inputs.table import Table, TableLike
+from lifetab.inputs.whole import cut_to_whole
 from lifetab.io.names import plain
 from lifetab.results.match import Match
 from lifetab.survival.matching import Pool, candidate_runs, draw_referents
 
 _ROUNDING = 1e-6  # years
+_MOST_REFERENTS = 100_000_000
 
 
 def match(
@@ -65,25 +70,35 @@ def match(
     check_count("ratio", ratio, 1)
     check_positive(caliper="None" if caliper is None else caliper, zero=True)
     notes, seed = Notes(), pick_seed(seed)
-    table = open_table(cohort, "the cohort", notes, columns=columns, where=where, shared=True)
-    people = table.beside(pool, "the pool", notes)
+    table = open_cohort(cohort, notes, columns=columns, where=where, shared=True)
+    people = settle_namesakes(table.beside(pool, "the pool", notes))
     on = [] if on is None else [on] if isinstance(on, str) else list(on)
     ids = table.frame[table.require("id")]
     patients = read_cohort(table, notes, death_values)
-    if patients.person is not None:
+    check_count("ratio", ratio, 1, _MOST_REFERENTS // len(table))
+    if ids.duplicated().any():
         raise InputError(f"Ids repeat in {table.name}. Match each patient once.")
     if people.find("weight"):
         notes.warn(f"The weights in {people.name} are not used: each row is one person.")
-    candidates = read_pool(people, patients, "year" in map(plain, on), death_values, notes)
+    pool_deaths = death_values_for(people, table, death_values)
+    candidates = read_pool(people, patients, "year" in map(plain, on), pool_deaths, notes)
     ours, theirs, keys = shared_codes(patients, people, on, notes)
 
-    whole = bool(np.all(patients.age % 1 == 0))
-    youngest, oldest = patients.age - caliper, patients.age + caliper + 2 * _ROUNDING
-    if whole or not caliper:
-        youngest = np.floor(patients.age) - np.floor(caliper)
-        oldest = np.floor(patients.age) + np.floor(caliper) + 1
-    births = candidates.date + _ROUNDING - np.stack([oldest, youngest])
-    order, low, high = candidate_runs(theirs, candidates.birth, ours, births)
+    whole = cut_to_whole(table, table.require("age"), patients.age)
+    completed = whole | (not caliper)  # whose referents are matched by completed age
+    youngest = np.where(
+        completed, np.floor(patients.age) - np.floor(caliper), patients.age - caliper
+    )
+    oldest = np.where(
+        completed,
+        np.floor(patients.age) + np.floor(caliper) + 1,
+        patients.age + caliper + 2 * _ROUNDING,
+    )
+    birth, date = candidates.birth, candidates.date
+    if candidates.calendar is not None and whole.any():  # birthdays, which days / 365.25 can miss
+        birth, date = candidates.calendar
+    births = date + _ROUNDING - np.stack([oldest, youngest])
+    order, low, high = candidate_runs(theirs, birth, ours, births)
     person, observed_until = _identify(people, patients, candidates, notes)
     patient, row = draw_referents(
         Pool(order, candidates.entry, observed_until, person),
@@ -109,12 +124,24 @@ def match(
             f"(id {listing(short['id'], len(short))}). Widen "
             "caliper, match on fewer keys, or use replace=True."
         )
-    age = candidates.date[patient] - candidates.birth[row]
-    age = np.floor(age + _ROUNDING) if whole else age
+    age = date[patient] - birth[row]
+    age = np.floor(age + _ROUNDING) if whole.any() else age
     referents = _referents(
         people, patients, candidates, patient, row, _final_rows(person, candidates)[row], age
     )
     balance = balance_rows(patients, people, keys, patient, row, age, 1 / counts[patient])
+    fields = record(
+        notes,
+        {"cohort": table, "pool": people},
+        on=on,
+        where=where,
+        death_values=death_values,
+        ratio=ratio,
+        caliper=caliper,
+        replace=replace,
+        seed=seed,
+    )
+    referents.attrs = frame_attrs(Notes(files=notes.files), coded_outcome=True, completed=False)
     return Match(
         referents=referents,
         balance=pd.DataFrame(
@@ -123,16 +150,7 @@ def match(
         ),
         short=short.reset_index(drop=True),
         _patients=len(table),
-        **record(
-            notes,
-            {"cohort": table, "pool": people},
-            on=on,
-            where=where,
-            ratio=ratio,
-            caliper=caliper,
-            replace=replace,
-            seed=seed,
-        ),
+        **fields,
     )
 
 
@@ -189,7 +207,7 @@ def _referents(
 ) -> pd.DataFrame:
     """The chosen rows as a cohort that starts at each patient's diagnosis."""
     table = patients.table
-    spent = {people.find(role) for role in SPENT_ROLES}
+    spent = outdated(people, SPENT_ROLES)
     own_id = people.find("id")
     out: dict[str, Any] = {
         "id": people.frame[own_id].array.take(row) if own_id else row + 1,
@@ -198,7 +216,7 @@ def _referents(
     }
     roles = {name: role for role, name in people.columns.items()}
     for name in people.frame.columns:
-        if name not in spent:
+        if name not in spent and (name in roles or name not in people.columns):
             out[roles.get(name, name)] = people.frame[name].array.take(row)
     if role := table.first_of("diagnosis_date", "year"):
         out[role] = table.frame[table.require(role)].array.take(patient)

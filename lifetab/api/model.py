@@ -10,14 +10,18 @@ from pandas.api.types import is_list_like
 from lifetab._notes import Notes
 from lifetab.api.arguments import Columns, Where, check_count, record
 from lifetab.api.fitted import FlexibleModel
-from lifetab.api.patients import AgeOffset, DeathValues, open_patients
+from lifetab.api.patients import AgeOffset, DeathValues, check_weights, open_patients
 from lifetab.api.windows import Period, count_window
 from lifetab.errors import InputError
 from lifetab.inputs.dates import DAYS_A_YEAR
 from lifetab.inputs.design import read_design
-from lifetab.inputs.table import TableLike, open_table
+from lifetab.inputs.namesakes import open_cohort
+from lifetab.inputs.table import TableLike
 from lifetab.survival.expected import hazard_at
 from lifetab.survival.flexible import Terms, fit_model, place_knots
+from lifetab.survival.weighting import as_people
+
+_MOST_DF = 100
 
 
 def flexible_model(
@@ -55,7 +59,7 @@ def flexible_model(
 
     The other arguments are those of `loss_of_life_expectancy`.
     """
-    check_count("df", df, 1)
+    check_count("df", df, 1, _MOST_DF)
     if not isinstance(time_varying, Mapping):
         listed: Any = (
             time_varying if is_list_like(time_varying) else [time_varying] * bool(time_varying)
@@ -64,7 +68,7 @@ def flexible_model(
     if not (reference is None or isinstance(reference, Mapping)):
         raise InputError("reference must be a mapping, such as reference={'stage': 'localised'}.")
     notes = Notes()
-    table = open_table(cohort, "the cohort", notes, columns=columns, where=where, shared=True)
+    table = open_cohort(cohort, notes, columns=columns, where=where, shared=True)
     patients = open_patients(
         table,
         population,
@@ -73,6 +77,7 @@ def flexible_model(
         age_offset=age_offset,
         death_values=death_values,
         hazard_ratio=hazard_ratio,
+        delayed_entry=entry is not None,
     )
     followed = patients.cohort.time + 1e-6
     everyone, start, rows = count_window(patients, patients.group(followed), period, entry, notes)
@@ -82,8 +87,8 @@ def flexible_model(
         raise InputError(
             f"Nobody in {table.name} died, so there is nothing to model. Check the status."
         )
-    if not group.counts_people:
-        notes.warn("Standard errors read each weight as a number of patients, which these are not.")
+    check_weights(group, notes)
+    weight = as_people(group)
     design = read_design(replace(patients.cohort, dead=counted), formula, reference)
 
     lives, diagnosed = group.lives, patients.cohort.diagnosed
@@ -97,13 +102,13 @@ def flexible_model(
         lives = replace(lives, year=year - group.time)
     splines, names = [(0, df)], list(design.names)
     for term, own_df in time_varying.items():
-        check_count(f"time_varying[{term!r}]", own_df, 1)
+        check_count(f"time_varying[{term!r}]", own_df, 1, _MOST_DF)
         splines += [(column, own_df) for column in design.columns_of(term)]
     for column, count in splines:
         prefix = f"{design.names[column]}:" if column else ""
         names += [f"{prefix}spline{i + 1}" for i in range(count)]
     try:
-        deaths = group.time[group.dead], group.weight[group.dead]
+        deaths = group.time[group.dead], weight[group.dead]
         terms = Terms(len(design.names), tuple((c, place_knots(*deaths, n)) for c, n in splines))
         background = hazard_at(lives, group.time[:, None])[:, 0]
         fit = fit_model(
@@ -112,7 +117,7 @@ def flexible_model(
             group.time,
             start[rows],
             group.dead,
-            group.weight,
+            weight,
             background,
             names,
         )
@@ -124,7 +129,9 @@ def flexible_model(
             "would outlive the population. Lower df, or use tail='cure' for life expectancy."
         )
     beyond = np.clip(group.time - group.covered, 0, group.time)
-    patients.placed.report_carried(float(beyond.sum() / group.time.sum()), "follow-up", notes)
+    patients.placed.report_carried(
+        float(weight @ beyond / (weight @ group.time)), "follow-up", notes
+    )
     return FlexibleModel(
         _fit=fit,
         _names=names,
@@ -142,6 +149,7 @@ def flexible_model(
             age_offset=patients.placed.age_offset,
             period=period,
             entry=entry,
+            death_values=death_values,
             hazard_ratio=hazard_ratio,
         ),
     )

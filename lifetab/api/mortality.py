@@ -7,13 +7,17 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from lifetab._arrays import FloatArray, ratio
+from lifetab._arrays import FloatArray, IntArray, ratio
 from lifetab._notes import Notes, listing, plural
 from lifetab.api.arguments import check_choice, check_positive
 from lifetab.errors import InputError
 from lifetab.inputs.ages import read_spans
-from lifetab.inputs.rates import Rates, fill_missing, read_rates
+from lifetab.inputs.blanks import fill_missing
+from lifetab.inputs.cause_filter import note_cause_filter
+from lifetab.inputs.extinction import close_extinct
+from lifetab.inputs.rates import Rates, read_rates, with_deaths
 from lifetab.inputs.table import Table
+from lifetab.io.names import sounds_like_total
 from lifetab.tables.intervals import Intervals, intervals
 from lifetab.tables.rules import AX_RULES, Rule, make_rule, rates_from_probabilities
 
@@ -49,6 +53,9 @@ class Mortality:
     own_ax: FloatArray | None
     female: FloatArray
     skip_infancy: bool
+    only_causes: str | None = None  # words for them, where the rates are not of all deaths
+    complete: bool = False  # nobody outlives the last age group, though it is closed
+    last_ax: FloatArray | None = None  # for the group in which the last survivors die
 
     @property
     def rule(self) -> Rule:
@@ -61,18 +68,45 @@ class Mortality:
             own_ax=self.own_ax,
             open_years=options.open_years,
         )
+        if self.last_ax is not None:
+            rule = replace(rule, ax=np.where(np.isnan(self.last_ax), rule.ax, self.last_ax))
         return replace(rule, skip_infancy=self.skip_infancy)
 
     @property
     def settings(self) -> dict[str, Any]:
         rule = self.options.ax_rule if self.own_ax is None else "own"
         first = float(self.rates.grid.start[int(self.skip_infancy)])
-        return asdict(self.options) | {"ax_rule": rule, "age": first}
+        grid = self.rates.grid
+        found = {
+            "open_age": float(grid.start[-1]) if grid.is_open else None,
+            "only_causes": self.only_causes,
+        }
+        return asdict(self.options) | {"ax_rule": rule, "age": first} | found
+
+    @property
+    def rules(self) -> tuple[str, ...]:
+        """The sources of a(x) that some closed age group uses."""
+        n, name, rule = self.rates.grid.n, self.options.ax_rule, self.rule
+        used: dict[str, Any] = {"own": self.own_ax is not None}
+        ruled = np.isfinite(n)
+        ruled[0] &= not self.skip_infancy
+        if self.own_ax is not None:
+            ruled &= np.isnan(self.own_ax).any(axis=0)
+        if name == "auto":
+            early = rule.early
+            used |= {"infants": ruled[: min(early, 1)].any(), "children": ruled[1:early].any()}
+            used |= {
+                "single": (ruled & (n <= 1))[early:].any(),
+                "wide": (ruled & (n > 1))[early:].any(),
+            }
+        else:
+            used[name] = ruled.any()
+        return tuple(source for source, found in used.items() if found)
 
     def cells(self, notes: Notes) -> Intervals:
         """The all-cause intervals, once the last one is known to give a finite answer."""
         rates, rule, total = self.rates, self.rule, self.mx.sum(axis=1)
-        if not rates.grid.is_open and self.options.until is None:
+        if not rates.grid.is_open and self.options.until is None and not self.complete:
             raise InputError(
                 f"The last age group of {rates.table.name}, {rates.grid.firm_labels[-1]}, is "
                 "closed, so life expectancy is unknown. Add the open group "
@@ -116,9 +150,26 @@ def require_open_deaths(rates: Rates, last: FloatArray, what: str = "deaths") ->
         others = f" (and {plural(len(empty) - 1, 'more table')})" if len(empty) > 1 else ""
         raise InputError(
             f"No {what} at age {rates.grid.labels[-1]}{rates.strata.clause(empty[0])}{others}, so "
-            "life expectancy is infinite. Merge the oldest ages with regroup, close the interval "
-            "with open_years=10, or model old ages with life_table's kannisto=90."
+            f"life expectancy is infinite. {_ways_to_close(rates, empty)}"
         )
+
+
+def _ways_to_close(rates: Rates, empty: IntArray) -> str:
+    """Only the remedies that these tables allow."""
+    start, died = rates.grid.start, np.nansum(rates.values[empty], axis=1) > 0
+    if len(start) != died.shape[1] or not died.any(axis=1).all():
+        return "Pool these tables with others, or leave them out with where."
+    oldest = start[[np.flatnonzero(row)[-1] for row in died]].min()
+    ways = []
+    if rates.exposure is not None and oldest < start[-1]:
+        ways.append(f"merge the oldest ages with regroup's open_age={oldest:g}")
+    if start[-1] >= 85:
+        ways.append("close the interval with open_years=10")
+    if np.sum(died[:, start >= 80], axis=1).min() >= 3:
+        ways.append("model old ages with life_table's kannisto=True")
+    ways.append(f"count the years before it with until={start[-1]:g}")
+    text = ", or ".join(ways)
+    return f"{text[0].upper()}{text[1:]}."
 
 
 def read_mortality(
@@ -136,17 +187,24 @@ def read_mortality(
     if skip:
         notes.add("Age 0 has a small part in e(1), since a(1-4) depends on its rate.")
     age, until = None if skip else options.age, options.until
+    table = with_deaths(table)
     rates = read_rates(table, by, notes, age=age, until=until, per=options.per)
+    only_causes = _only_causes(table, by, notes)
     if rates.measure == "lx":
         rates = rates.as_probabilities(until)
+    extinct = None
+    if rates.measure == "qx" and options.open_rate is None and modelled_from is None:
+        rates, extinct = close_extinct(rates)
     grid = rates.grid
-    if not grid.is_open and (options.open_years or options.open_rate is not None) and until:
-        notes.warn("With until, no open age group is used, so open_years and open_rate are not.")
+    closed = not grid.is_open and (until or extinct is not None)
+    if closed and (options.open_years or options.open_rate is not None):
+        notes.warn("These tables have no open age group, so open_years and open_rate are not used.")
 
     own_ax = rates.per_cell("ax", signed=True) if table.find("ax") else None
     last_ax = None if own_ax is None else own_ax[:, -1]
     if own_ax is not None and options.ax_rule != "auto":
-        notes.add(f"The ax column was not used, since ax_rule={options.ax_rule!r}.")
+        note = f"The ax column was not used, since ax_rule={options.ax_rule!r}."
+        table.notes.infer("ax", table.find("ax"), "not used", "ax_rule='auto'", note=note)
         own_ax = None
     elif own_ax is not None and np.isnan(own_ax[:, np.isfinite(grid.n)]).any():
         notes.add("Where the ax column is blank, the 'auto' rule gives a(x).")
@@ -168,19 +226,29 @@ def read_mortality(
     needed = grid.start < (np.inf if modelled_from is None else modelled_from)
     replaced = grid.is_open and (options.open_rate is not None or rates.measure == "qx")
     mx = fill_missing(rates, options.missing, notes, needed & ~(replaced & np.isinf(grid.n)))
-    mortality = Mortality(rates, mx, options, own_ax, female, skip)
+    mortality = Mortality(rates, mx, options, own_ax, female, skip, only_causes)
+    if extinct is not None:
+        given = (
+            np.nan if own_ax is None else np.where((own_ax > 0) & (own_ax < grid.n), own_ax, np.nan)
+        )
+        halves = np.where(
+            extinct & np.isfinite(grid.n), np.where(np.isnan(given), grid.n / 2, given), np.nan
+        )
+        mortality = replace(mortality, last_ax=halves, complete=bool(extinct[:, -1].all()))
     if rates.measure == "qx":
         fatal = (mx[:, 0] == 1) & np.isfinite(grid.n)
         if np.any(fatal & needed):
             raise InputError(
                 f"In {table.name} nobody survives {rates.places(fatal & needed)}, a closed group. "
-                "End the table there with an open group, or stop before it with until."
+                "End the table there, or stop before it with until."
             )
         mx = rates_from_probabilities(np.where(mx == 1, 0, mx)[:, 0], mortality.rule)[:, None]
         if grid.is_open:
             mx[:, 0, -1] = 0
             if options.open_rate is None and needed[-1]:
-                mx[:, 0, -1] = _implied_open_rate(rates, last_ax, options.open_years, notes)
+                if extinct is not None and last_ax is not None:  # any rate serves for nobody
+                    last_ax = np.where(extinct[:, -1], 1.0, last_ax)
+                mx[:, 0, -1] = _implied_open_rate(rates, last_ax, options.open_years)
     if grid.is_open and options.open_rate is not None:
         mx = mx.copy()
         shares = ratio(mx[..., -1], mx[..., -1].sum(axis=1, keepdims=True), np.nan)
@@ -193,19 +261,37 @@ def read_mortality(
     return replace(mortality, mx=mx)
 
 
-def _implied_open_rate(
-    rates: Rates, ax: FloatArray | None, open_years: float | None, notes: Notes
-) -> FloatArray:
+def _only_causes(table: Table, by: Sequence[str], notes: Notes) -> str | None:
+    causes, column = note_cause_filter(table), table.find("cause")
+    if column in by and not all(map(sounds_like_total, table.frame[column].unique())):
+        causes = "each table's own"
+    if causes:
+        notes.warn(
+            f"The deaths are only those from some causes ({causes}), so this is life expectancy if "
+            "only these causes acted, and not the population's. To see what some causes do, keep "
+            "them all: a decomposition's aggregate(causes=...) groups them for display, and a life "
+            "table has by_cause()."
+        )
+    return causes
+
+
+def _implied_open_rate(rates: Rates, ax: FloatArray | None, open_years: float | None) -> FloatArray:
     qx = rates.values[:, 0, -1]
     if open_years is not None and np.all(qx < 1):
-        notes.add(f"The last qx was read as the probability of dying within {open_years:g} years.")
+        note = f"The last qx was read as the probability of dying within {open_years:g} years."
+        rates.table.notes.infer(
+            "qx", None, f"the last spans {open_years:g} years", "open_rate=", note=note
+        )
         return -np.log1p(-qx) / open_years
     if ax is None or not np.all(ax > 0):
         raise InputError(
             f"qx and lx do not say how long people live at age {rates.grid.labels[-1]}. Give that "
             f"group's death rate with open_rate=, or stop at until={rates.grid.start[-1]:g}."
         )
-    notes.add("The rate of the open age group is 1 / a(x).")
+    note = "The rate of the open age group is 1 / a(x)."
+    rates.table.notes.infer(
+        "ax", None, "the last gives the open group's rate", "open_rate=", note=note
+    )
     return 1 / ax
 
 

@@ -44,9 +44,14 @@ def model_old_ages(
         which = listing(
             (rates.strata.label(i) or rates.table.name for i in failed), len(failed), "; "
         )
+        if np.all(np.mean(total[failed][:, fitted] > 1, axis=1) >= 0.3):
+            raise InputError(
+                f"Kannisto's model cannot pass one death a person-year, but the oldest rates do "
+                f"in: {which}. Check their unit, or drop kannisto."
+            )
         raise InputError(
             f"The Kannisto model finds no rise of mortality from age {grid.start[fitted[0]]:g} in: "
-            f"{which}. Pool more years, or merge the oldest ages with regroup."
+            f"{which}. Pool more years, or drop kannisto."
         )
     notes.add(
         f"Rates from age {age:g} come from Kannisto's model, fitted by Poisson likelihood to ages "

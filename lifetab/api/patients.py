@@ -1,6 +1,5 @@
 """A cohort placed in its population's rates, for every survival verb."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,18 +8,21 @@ import numpy as np
 from lifetab._arrays import FloatArray, IntArray, sum_by
 from lifetab._notes import Notes
 from lifetab.api.arguments import Keys, is_number
+from lifetab.api.population_checks import check_human, share_stale, years_overstated
 from lifetab.errors import InputError
-from lifetab.inputs.cohort import Cohort, read_cohort
+from lifetab.inputs.cohort import Cohort, completed_ages, read_cohort
 from lifetab.inputs.dates import Dates
+from lifetab.inputs.follow_up import check_unused_entry
+from lifetab.inputs.outcomes import DeathValues as DeathValues
 from lifetab.inputs.population import Population, read_population
 from lifetab.inputs.strata import Strata, stratify
 from lifetab.inputs.table import Table, TableLike
 from lifetab.inputs.values import numbers
 from lifetab.survival.expected import LONGEST, Lives, first_gap
 from lifetab.survival.lifetime import Group
+from lifetab.survival.weighting import as_people
 
 AgeOffset = float | str
-DeathValues = Sequence[Any] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,8 @@ class Placed:
     lives: Lives  # missing rates are still NaN here
     covered: FloatArray  # years until each person leaves the table's years or ages
     age_offset: float
+    notes: Notes  # about the population
+    seen: tuple[FloatArray, FloatArray] | None = None  # each person's follow-up and weight
 
     def followed(self, years: FloatArray | float) -> Lives:
         """The lives, once each is known to have every rate for that long."""
@@ -42,7 +46,7 @@ class Placed:
             cell = self.population.cell(self.lives.key[row], year, age)
             raise InputError(
                 f"{self.table.at(row)} needs the rate at {cell}, which {self.population.name} "
-                "lacks. Add it, or merge the oldest ages with regroup."
+                f"lacks. {self._fix_for_gap(age)}"
             )
         for row in np.flatnonzero(years > LONGEST)[:1]:
             cell = self.population.cell(
@@ -54,16 +58,55 @@ class Placed:
             )
         return replace(self.lives, rates=np.nan_to_num(self.lives.rates))
 
+    def _fix_for_gap(self, age: int) -> str:
+        population = self.population
+        if population.first_age + age < population.uncounted_from:
+            regroup = population.has_exposure and population.first_age + age >= 80
+            return "Add it, or merge the oldest ages with regroup." if regroup else "Add it."
+        oldest = f"{population.uncounted_from:g}"
+        return (
+            f"It has no population from age {oldest} on: give rates that have {oldest}+ as one "
+            "group."
+        )
+
     def report_carried(self, share: float, of: str, notes: Notes) -> None:
-        """Say once how much rests on rates carried past the table's end."""
-        if share > 0:
-            population = self.population
-            year = "" if population.first_year is None else f"{population.last_year} or "
-            amount = f"{share:.1%}" if share >= 0.001 else "Under 0.1%"
-            (notes.warn if share > 0.01 else notes.add)(
-                f"{amount} of {of} lies past {year}age {population.last_age:g}, where "
-                f"{population.name} ends; its last rates are carried forward."
+        """Record how much rests on rates carried past the table's end, and warn if it matters."""
+        population, lives = self.population, self.lives
+        if not share > 0:
+            return
+        year = "" if population.first_year is None else f"{population.last_year} or "
+        amount = f"{share:.1%}" if share >= 0.001 else "under 0.1%"
+        past = f"past {year}age {population.last_age:g}"
+        text = (
+            f"{amount.capitalize()} of {of} lies {past}, where {population.name} ends; its last "
+            "rates are carried forward."
+        )
+        fix = self._why_it_matters(share) if share > 0.01 and np.ptp(lives.rates) != 0 else None
+        notes.about(self.notes.input).infer(
+            "last rates",
+            None,
+            f"carried forward {past}, for {amount} of {of}",
+            "rates for later years and older ages",
+            note="" if fix else text,
+        )
+        if fix:
+            notes.warn(f"{text} {fix}")
+
+    def _why_it_matters(self, share: float) -> str | None:
+        """Life after follow-up nearly always lies past the last year, so that alone does not."""
+        population, lives = self.population, self.lives
+        age = lives.age + population.first_age
+        if years_overstated(population, lives.key, lives.year, age) > 0.25:
+            return (
+                "Mortality would have gone on rising with age, so expected survival is too high. "
+                "Add the older ages."
             )
+        if population.first_year is None:
+            return None
+        stale = share_stale(population, lives.year, *self.seen) if self.seen else 0
+        if stale > 0.25 or (share > 0.8 and np.mean(age) < population.last_age):
+            return "If mortality has fallen since, expected survival is too low. Add later years."
+        return None
 
 
 def place(
@@ -81,19 +124,19 @@ def place(
     `known` is an earlier reading of `rates`, which serves again if it covers these rows.
     """
     if isinstance(age_offset, str) and age_offset == "auto":
-        age_offset = 0.5 if np.all(age % 1 == 0) else 0.0
-        if age_offset:
-            notes.add(
-                "Ages are whole numbers, so they were read as completed years and half a year "
-                "was added to look up rates; age_offset=0 takes them as they are."
-            )
+        offset = 0.5 * completed_ages(table, age, "age_offset=0 or age_offset=0.5")
+        age_offset = float(offset.max())
     elif isinstance(age_offset, str) or not (is_number(age_offset) and 0 <= age_offset <= 1):
         raise InputError(f"age_offset={age_offset!r} must be 'auto', or from 0 to 1 years.")
+    else:
+        offset = np.full(len(age), float(age_offset))
+        taken_as = f"{age_offset:g} years are added" if age_offset else "exact years"
+        table.notes.infer("age", table.require("age"), taken_as, "age_offset=")
     since = diagnosed.years.min() if diagnosed else None
     population, key = (known and known.covering(table, since)) or read_population(
         rates, table, since, notes
     )
-    age = age + float(age_offset)
+    age = age + offset
     problem = f"is below the first age of {rates.name}, {population.first_age}"
     fix = "Add younger ages to the rates, or remove the row."
     table.reject(age < population.first_age, table.require("age"), problem, fix)
@@ -110,7 +153,12 @@ def place(
         covered = np.minimum(covered, population.last_year + 1 - diagnosed.years)
         matched += f" and years {int(diagnosed.years.min())} to {int(diagnosed.years.max())}"
     keys = f", by {', '.join(population.keys.names)}" if population.keys.names else ""
-    notes.add(f"{matched} in {table.name} were matched to {rates.name}{keys}.")
+    note = f"{matched} in {table.name} were matched to {rates.name}{keys}."
+    about_rates = notes.about(rates.notes.input)
+    about_rates.infer(
+        "rates used", None, f"for the {table.notes.input}'s {matched.lower()}", note=note
+    )
+    check_human(population, key, year, age, notes)
     scale = np.ones(len(age))
     if hazard_ratio is not None:
         column = table.key(hazard_ratio, "hazard_ratio")
@@ -118,9 +166,12 @@ def place(
         table.reject(
             scale == 0, column, "would let the person live for ever", "Use 1 for no effect."
         )
-        notes.add(f"Each person's expected rates were multiplied by column {column!r}.")
-    lives = Lives(population.rates, key, year, age - population.first_age, scale)
-    return Placed(table, population, lives, covered, float(age_offset))
+        note = f"Each person's expected rates were multiplied by column {column!r}."
+        table.notes.infer(
+            "hazard_ratio", column, "multiplies expected rates", "hazard_ratio=", note=note
+        )
+    lives = Lives(population.rates, key, year, age - population.first_age, scale, population.traits)
+    return Placed(table, population, lives, covered, float(age_offset), about_rates)
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,6 +205,15 @@ class Patients:
         return Group(*own, lives, self.placed.covered)
 
 
+def check_weights(group: Group, notes: Notes) -> None:
+    """For the verbs whose errors come from a formula, and not from a bootstrap."""
+    if not group.counts_people and np.ptp(group.weight) > 0:
+        notes.warn(
+            "The weights are not numbers of patients, so the standard errors are approximate: they "
+            f"are those of {as_people(group).sum():,.0f} patients of equal weight."
+        )
+
+
 def rows_by_stratum(stratum: IntArray, count: int) -> list[IntArray]:
     ends = np.cumsum(np.bincount(stratum, minlength=count))
     return np.split(np.argsort(stratum, kind="stable"), ends[:-1])
@@ -168,8 +228,13 @@ def open_patients(
     age_offset: AgeOffset,
     death_values: DeathValues,
     hazard_ratio: str | None = None,
+    delayed_entry: bool | None = None,
 ) -> Patients:
+    """`delayed_entry` says whether the verb was given `entry`; None if it takes none."""
     rates = table.beside(population, "the population", notes)
     rows = read_cohort(table, notes, death_values, table.keys(by))
     placed = place(table, rows.age, rows.diagnosed, rates, age_offset, notes, hazard_ratio)
+    if not delayed_entry:
+        check_unused_entry(table, rows.diagnosed, takes_entry=delayed_entry is not None)
+    placed = replace(placed, seen=(rows.time, rows.weight))
     return Patients(rows, rates, placed, *stratify(table, table.keys(by)))

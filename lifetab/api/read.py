@@ -1,10 +1,14 @@
 """`read`."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pandas as pd
 
 from lifetab._notes import Notes
 from lifetab.api.arguments import Columns, Where, frame_attrs
 from lifetab.inputs.dates import DATE_ROLES, read_dates
+from lifetab.inputs.follow_up import note_completed
 from lifetab.inputs.sources import Source, TableLike
 from lifetab.inputs.table import open_table
 from lifetab.io.options import ReadOptions
@@ -23,6 +27,8 @@ def read(
     top_age: float | None = None,
     columns: Columns = None,
     where: Where = None,
+    sexes: Mapping[Any, str] | None = None,
+    completed: bool | None = None,
 ) -> pd.DataFrame:
     """A file as a tidy frame. Every verb reads its files this way; call it to settle a doubt.
 
@@ -49,9 +55,14 @@ def read(
         The age to give patients whose own is hidden in an open group, such as 85+.
     columns, where
         Rename columns to their roles, as in `{"age": "agegrp"}`, and pick rows.
+    sexes
+        Your own codes for sex, such as `{1: "female", 0: "male"}`.
+    completed
+        Whether follow-up in whole months or years was cut down to those completed, so that half
+        of one is added. By default it was, if some patients have zero.
     """
     options = ReadOptions(
-        decimal, day_first, date_origin, encoding, sheet, suppressed, per, top_age
+        decimal, day_first, date_origin, encoding, sheet, suppressed, per, top_age, sexes, completed
     )
     notes = Notes()
     table = open_table(
@@ -62,6 +73,10 @@ def read(
         where=where,
     )
     frame = table.by_role()
+    for role in table.columns:
+        table.use(role)
+    if completed is not None and (unit := table.first_of("months", "years", "days")):
+        note_completed(table, unit)
     if day_first is not None or date_origin is not None:
         for role in DATE_ROLES:
             if (column := table.find(role)) and (

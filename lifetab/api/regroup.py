@@ -1,6 +1,7 @@
 """`regroup`."""
 
 from collections.abc import Sequence
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -9,11 +10,21 @@ import pandas as pd
 
 from lifetab._arrays import FloatArray, IntArray
 from lifetab._notes import Notes, listing, plural
-from lifetab.api.arguments import Columns, Keys, Where, check_choice, check_positive, frame_attrs
+from lifetab.api.arguments import (
+    Columns,
+    Keys,
+    Where,
+    check_choice,
+    check_positive,
+    check_width,
+    frame_attrs,
+)
 from lifetab.errors import InputError
 from lifetab.inputs.ages import AgeGrid, long_steps, read_spans
+from lifetab.inputs.blanks import ages_with_rows, on_own_grid, require_one_grid
+from lifetab.inputs.cause_filter import note_cause_filter
 from lifetab.inputs.groupings import Grouping, merge_labels
-from lifetab.inputs.rates import Rates, read_rates
+from lifetab.inputs.rates import Rates, read_rates, with_deaths
 from lifetab.inputs.strata import Strata, is_measure, stratify
 from lifetab.inputs.table import Table, TableLike, open_table
 from lifetab.inputs.values import as_floats, numbers
@@ -62,7 +73,12 @@ def regroup(
     check_positive(per=per)
     check_positive(open_age=open_age, zero=True)
     notes = Notes()
-    table = open_table(data, "the data", notes, columns=columns, where=where)
+    table = with_deaths(open_table(data, "the data", notes, columns=columns, where=where))
+    if only := note_cause_filter(table):
+        notes.warn(
+            f"The table holds only the deaths from some causes ({only}), so its life expectancy "
+            "is no population's."
+        )
     spent = {table.find(role) for role in ("age", "cause")}
     others = [
         name for name in table.frame.columns if name not in spent and not is_measure(table, name)
@@ -74,8 +90,9 @@ def regroup(
         notes.warn(f"The ax column of {table.name} is left out, since it fits only the old cells.")
     labelled = not np.isnan(read_spans(table)[1][:, 1]).all()
     pieces = []
-    for piece in _by_grid(table, keys):
-        rates = read_rates(piece, keys, notes, per=per, measures=("rate",))
+    for rates in _by_grid(
+        table, keys, per, notes, merging=ages is not None or open_age is not None
+    ):
         if rates.exposure is None and not (ages is None and open_age is None and years is None):
             raise InputError(
                 f"Rates of different ages or years cannot be merged without exposure, which "
@@ -84,20 +101,40 @@ def regroup(
         firsts = _first_ages(rates.grid, ages, open_age)
         pieces.append(_merge(rates, firsts, causes, years, missing, labelled, notes))
     frame = pd.concat(pieces, ignore_index=True)
-    frame.attrs = frame_attrs(notes, table)
+    if len(pieces) > 1 and years is not None:  # a period may pool years from different grids
+        cell = [name for name in frame.columns if name not in ("deaths", "exposure")]
+        frame = frame.groupby(cell, sort=False, observed=True).sum().reset_index()
+    frame.attrs = frame_attrs(
+        notes, table, parents={}, **({"per": per} if per and "rate" in frame else {})
+    )
     return frame
 
 
-def _by_grid(table: Table, keys: list[str]) -> list[Table]:
-    """The table, split where its strata are labelled with different open age groups."""
+def _by_grid(
+    table: Table, keys: list[str], per: float | None, notes: Notes, *, merging: bool
+) -> list[Rates]:
+    """The table's rates, in parts if its strata differ in their age groups."""
+    read = partial(read_rates, by=keys, notes=notes, per=per, measures=("rate",), merging=True)
     codes, spans = read_spans(table)
-    is_open = np.isinf(spans[:, 1])
-    if len(set(spans[is_open, 0])) < 2:
-        return [table]
-    strata, stratum = stratify(table, keys)
-    open_age = np.zeros(len(strata))
-    np.maximum.at(open_age, stratum, np.where(is_open, spans[:, 0], 0)[codes])
-    return [table.take(open_age[stratum] == age) for age in np.unique(open_age)]
+    start, end = spans[:, :1], np.where(np.isnan(spans[:, 1:]), spans[:, :1] + 1e-9, spans[:, 1:])
+    overlap = (start < start.T) & (end > start.T)  # one label starts within another
+    if overlap.any():  # the labels that hold others tell the grids apart
+        strata, stratum = stratify(table, keys)
+        present = np.zeros((len(strata), len(spans)), dtype=bool)
+        present[stratum, codes] = True
+        present &= overlap.any(axis=1)
+    else:
+        rates = read(table)
+        every_age = np.ones(len(rates.grid), dtype=bool)
+        if not merging:
+            require_one_grid(rates, every_age)
+        own = on_own_grid(rates, every_age)
+        if not own.any():
+            return [rates]
+        present, stratum = ages_with_rows(rates) | ~own[:, None], stratify(table, keys)[1]
+    grid = np.unique(present, axis=0, return_inverse=True)[1].ravel()
+    parts = [read(table.take(grid[stratum] == each)) for each in range(grid.max() + 1)]
+    return sorted(parts, key=lambda part: part.grid.start[-1])
 
 
 def _first_ages(grid: AgeGrid, ages: Bands, open_age: float | None) -> IntArray:
@@ -146,7 +183,8 @@ def _merge(
         notes.warn(f"As asked, zero stands in for {text}")
     if causes is not None and rates.causes is None:
         raise InputError(f"causes cannot be merged: {rates.table.name} has no 'cause' column.")
-    names, add_causes = merge_labels(rates.causes or ("all",), causes or {}, "causes")
+    new_causes = merge_labels(rates.causes or ("all",), causes or {}, "causes", rates.subtotals)
+    names = new_causes.names
     strata, target = _pool_years(rates, years, notes)
 
     def add(values: FloatArray) -> FloatArray:
@@ -165,7 +203,7 @@ def _merge(
     }
     if rates.causes:
         out["cause"] = np.array(names, dtype=object)[cause]
-    merged = np.swapaxes(add(add_causes @ np.nan_to_num(amounts)), 1, 2).ravel()
+    merged = np.swapaxes(add(new_causes.add(np.nan_to_num(amounts), 1)), 1, 2).ravel()
     if rates.exposure is None:
         out["rate"] = merged
     else:
@@ -195,7 +233,7 @@ def _pool_years(rates: Rates, years: Bands, notes: Notes) -> tuple[Strata, IntAr
 def first_years(year: FloatArray, years: Bands) -> FloatArray:
     """The first year of each `year`'s period."""
     if isinstance(years, Real):
-        check_positive(years=years)
+        check_width(years=years)
         starts = np.arange(year.min(), year.max() + 1, float(years))
     else:
         starts = as_floats(pd.Series(years))

@@ -36,6 +36,7 @@ def run_tasks(
     """
     if not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise InputError(f"n_jobs={n_jobs!r} must be a number of workers, or -1 for every core.")
+    n_jobs = min(int(n_jobs), max(len(tasks), 2))  # a worker with no task only takes memory
     results: Iterable[T] = (_on_one_thread(task) for task in tasks)
     if scheduler is not None:
         results = _on_dask(tasks, scheduler)

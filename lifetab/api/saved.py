@@ -5,15 +5,18 @@ from statistics import NormalDist
 import numpy as np
 
 from lifetab._arrays import BoolArray, FloatArray, ratio
+from lifetab._human import most_years
 from lifetab._notes import Notes
 from lifetab.api.arguments import (
     Columns,
     Where,
     check_confidence,
+    check_count,
     check_draws,
     pick_seed,
     record,
     require_positive,
+    warn_unused,
 )
 from lifetab.errors import InputError
 from lifetab.inputs.shift import Shift, read_shift
@@ -27,6 +30,7 @@ from lifetab.results.loss import Loss
 from lifetab.results.saved import LifeYearsSaved
 
 _YEARS = ("life_expectancy", "loss")
+_MOST_CELLS = 20_000_000
 
 
 def life_years_saved(
@@ -73,17 +77,23 @@ def life_years_saved(
         {k: v for k, v in (where or {}).items() if losses.find(k) or not table.find(k)}
     )
     arms, rng = read_shift(table, losses), np.random.default_rng(seed)
+    check_count("draws", draws, 2, _MOST_CELLS // len(arms.strata))
     used = arms.cases.sum(axis=0) > 0
     years = np.zeros((2, 1, len(used)))
     years[:, 0, used] = [
         numbers(losses.take(used), losses.require(name), signed=name == "loss") for name in _YEARS
     ]
 
+    _check_years(losses.take(used), years[:, 0, used])
+
     if isinstance(loss, Loss):
         if limits := [
             f"{k}={loss.settings[k]:g}" for k in ("horizon", "discount") if loss.settings[k]
         ]:
             notes.add(f"The years are those of the loss, with {' and '.join(limits)}.")
+        notes.take_over((), (), loss._reading, loss._inputs)
+        if loss.settings.get("bootstrap"):
+            warn_unused(notes, "the loss has its own draws", draws=(draws, 2000))
         for text in loss.warnings:
             notes.add(f"From the loss: {text}")
         drawn = np.where(used, loss._draws(_YEARS, draws, rng)[..., losses.frame.index], 0)
@@ -92,6 +102,9 @@ def life_years_saved(
     if not drawn.shape[1]:
         notes.add("The losses have no limits or draws, so their own error is not counted.")
         drawn = np.repeat(years, draws * redraw_cases, axis=1)
+    if not drawn.shape[1]:
+        unused = {"draws": (draws, 2000), "confidence": (confidence, 0.95)}
+        warn_unused(notes, "nothing can be redrawn, so there are no intervals", **unused)
     cases = np.repeat(arms.cases[:, None], 1 + drawn.shape[1], axis=1)
     if redraw_cases:
         cases[:, 1:] = _redraw(arms, drawn.shape[1], rng)
@@ -118,9 +131,21 @@ def life_years_saved(
             per=per,
             confidence=confidence,
             redraw_cases=redraw_cases,
+            draws=drawn.shape[1] or None,
             seed=seed,
         ),
     )
+
+
+def _check_years(losses: Table, years: FloatArray) -> None:
+    """`years`, shape (2, strata), holds life expectancies and losses, which add up to a life."""
+    expected = years.sum(axis=0)
+    if (odd := (expected > most_years(np.zeros(1))) | (expected <= 0)).any():
+        row = int(np.argmax(odd))
+        losses.notes.warn(
+            f"{losses.at(row)}: life expectancy and loss add up to {expected[row]:g}, which no "
+            "human population lives. Check that both are in years."
+        )
 
 
 def _from_limits(

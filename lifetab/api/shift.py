@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lifetab._arrays import sum_by
+from lifetab._arrays import FloatArray, sum_by
 from lifetab._notes import Notes
-from lifetab.api.arguments import Columns, Keys, Where, check_positive, is_number
+from lifetab.api.arguments import Columns, Keys, Where, check_positive, frame_attrs, is_number
 from lifetab.errors import InputError
-from lifetab.inputs.cohort import read_weights
+from lifetab.inputs.overlaps import check_groups
 from lifetab.inputs.shift import ARMS
-from lifetab.inputs.strata import Strata, stratify
+from lifetab.inputs.strata import Strata, encode, stratify
 from lifetab.inputs.table import Table, TableLike, open_table, same_values
 from lifetab.inputs.values import numbers
+from lifetab.inputs.weights import read_weights
+from lifetab.io.names import plain
 
 
 def stage_shift(
@@ -48,13 +50,14 @@ def stage_shift(
         arm, by..., cases, participants.
     """
     check_positive(participants=participants)
-    table = open_table(cohort, "the cohort", Notes(), columns=columns, where=where)
+    notes = Notes()
+    table = open_table(cohort, "the cohort", notes, columns=columns, where=where)
     strata, stratum = stratify(table, table.keys(by))
     if not strata.names:
         raise InputError("A shift needs strata to move between. Give by, such as by='stage'.")
     if "scenario" in table.frame and table.frame["scenario"].nunique() > 1:
         raise InputError(f"{table.name} holds several scenarios. Pick one with where.")
-    counts = numbers(table, table.require("cases")) if table.find("cases") else read_weights(table)
+    counts = _counts(table, strata.names)
     control, moves = sum_by(stratum, counts), _moves(move)
     screening, leaving = control.copy(), np.zeros(len(strata))
     keys = Table(strata.keys, table.name)
@@ -82,11 +85,33 @@ def stage_shift(
             f"move takes {leaving[row]:.0%} of the cases{strata.clause(row)}. Move at most all."
         )
     size = participants or control.sum()
+    if size < control.sum() * (1 - 1e-9):
+        raise InputError(
+            f"participants is {size:g}, fewer than the {control.sum():,.0f} cases. Give the size "
+            "of the population that they came from."
+        )
     arms = [
         strata.frame({"arm": arm, "cases": np.maximum(cases, 0), "participants": size})
         for arm, cases in zip(ARMS, (screening, control), strict=True)
     ]
-    return pd.concat(arms, ignore_index=True)[["arm", *strata.names, "cases", "participants"]]
+    frame = pd.concat(arms, ignore_index=True)[["arm", *strata.names, "cases", "participants"]]
+    frame.attrs = frame_attrs(notes, table)
+    return frame
+
+
+def _counts(table: Table, keys: list[str]) -> FloatArray:
+    """Where each row is a patient, a column named `count` is not taken for her number unasked."""
+    column = table.find("cases")
+    patients = table.first_of("dead", "status") and table.first_of(
+        "exit_date", "days", "months", "years"
+    )
+    if column is None or (patients and "cases" not in table.columns and plain(column) == "count"):
+        return read_weights(table)
+    counts = numbers(table, table.require("cases"))
+    for key in () if patients else keys:
+        others = stratify(table, [name for name in keys if name != key])[1]
+        check_groups(table, key, encode(table, key, sort=False)[0], others, [column])
+    return counts
 
 
 def _moves(move: Mapping[Any, Any]) -> list[tuple[Any, Any, float]]:

@@ -10,7 +10,8 @@ from lifetab.api.patients import AgeOffset, DeathValues, place
 from lifetab.api.strata_runs import read_span
 from lifetab.datasets import default_population
 from lifetab.errors import InputError
-from lifetab.inputs.cohort import read_ages, read_diagnosis
+from lifetab.inputs.cohort import completed_ages, read_ages, read_diagnosis
+from lifetab.inputs.namesakes import open_cohort
 from lifetab.inputs.table import TableLike, open_table
 from lifetab.plugins import _calls
 from lifetab.plugins._protocols import Correction, Simulator
@@ -31,7 +32,7 @@ def _generator(seed: Seed) -> tuple[np.random.Generator, int | None]:
 def _noted(frame: pd.DataFrame, notes: Notes, seed: int | None) -> pd.DataFrame:
     if seed is not None:
         notes.add(f"The seed was {seed}.")
-    frame.attrs.update(frame_attrs(notes) | {"seed": seed})
+    frame.attrs.update(frame_attrs(notes, completed=False) | {"seed": seed})
     return frame
 
 
@@ -84,21 +85,18 @@ def correct(
     correction
         By name or as an instance, such as `lifetab_leadtime.Duffy(rate=0.4)`.
     """
-    notes, component = Notes(), resolve(correction, "correction")
-    rng, seed = _generator(seed)
-    with overheard(notes):
-        patients = ScreenedCohort.read(
-            cohort, death_values=death_values, columns=columns, where=where
+    component, (rng, seed) = resolve(correction, "correction"), _generator(seed)
+    patients = ScreenedCohort.read(cohort, death_values=death_values, columns=columns, where=where)
+    if patients.has("lead_time"):
+        raise InputError(
+            "The cohort has a lead_time column, so it is already corrected. Start from the "
+            "cohort as it was diagnosed."
         )
-        if patients.has("lead_time"):
-            raise InputError(
-                "The cohort has a lead_time column, so it is already corrected. Start from the "
-                "cohort as it was diagnosed."
-            )
+    table = patients._cohort.table
+    completed_ages(table, patients.age)  # the correction gets a copy, whose remarks are lost
+    with overheard(table.notes):
         corrected = _calls.correct(component, patients, rng)
-    if np.all(patients.age % 1 == 0):
-        notes.add("Ages were whole numbers, so they gained half a year before they were moved.")
-    return _noted(corrected, notes, seed)
+    return _noted(corrected, table.notes, seed)
 
 
 def sample_deaths(
@@ -123,7 +121,7 @@ def sample_deaths(
         A column that multiplies each person's rates.
     """
     notes, years = Notes(), read_span(horizon).horizon
-    table = open_table(cohort, "the cohort", notes, columns=columns, shared=True)
+    table = open_cohort(cohort, notes, columns=columns, where=None, shared=True)
     rates = table.beside(population, "the population", notes)
     diagnosed = read_diagnosis(table, notes)
     placed = place(table, read_ages(table), diagnosed, rates, age_offset, notes, hazard_ratio)

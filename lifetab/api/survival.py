@@ -1,22 +1,32 @@
 """`relative_survival`."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
-from lifetab._arrays import FloatArray, IntArray, ratio
+from lifetab._arrays import FloatArray, IntArray, ratio, snap
 from lifetab._notes import Notes, listing
 from lifetab.api.arguments import Columns, Keys, Where, check_choice, check_confidence, record
 from lifetab.api.expected import read_times
-from lifetab.api.patients import AgeOffset, DeathValues, open_patients, rows_by_stratum
+from lifetab.api.patients import (
+    AgeOffset,
+    DeathValues,
+    check_weights,
+    open_patients,
+    rows_by_stratum,
+)
 from lifetab.api.strata_runs import refusing, settle
 from lifetab.api.windows import Period, count_window
 from lifetab.errors import InputError
-from lifetab.inputs.standard import Standardise, read_standard
-from lifetab.inputs.table import TableLike, open_table
+from lifetab.inputs.namesakes import open_cohort
+from lifetab.inputs.standard import Standardise, read_standard, standard_setting
+from lifetab.inputs.table import TableLike
 from lifetab.results.survival import RelativeSurvival
 from lifetab.survival import net
-from lifetab.survival.expected import mean_survival
+from lifetab.survival.expected import cumulative_hazard, mean_survival
+from lifetab.survival.lifetime import Group
+from lifetab.survival.weighting import as_people
 
 METHODS = {
     "pohar-perme": net.pohar_perme,
@@ -25,6 +35,7 @@ METHODS = {
     "kaplan-meier": net.kaplan_meier,
     "crude": net.crude,
 }
+_NET = ("pohar-perme", "ederer2", "ederer1")
 
 
 def relative_survival(
@@ -67,7 +78,7 @@ def relative_survival(
     if method == "ederer1" and (period is not None or entry is not None):
         raise InputError("Ederer I follows everyone from diagnosis. Use method='ederer2' here.")
     notes, asked = Notes(), read_times(times)
-    table = open_table(cohort, "the cohort", notes, columns=columns, where=where, shared=True)
+    table = open_cohort(cohort, notes, columns=columns, where=where, shared=True)
     patients = open_patients(
         table,
         population,
@@ -76,48 +87,37 @@ def relative_survival(
         age_offset=age_offset,
         death_values=death_values,
         hazard_ratio=hazard_ratio,
+        delayed_entry=entry is not None,
     )
     standard = read_standard(standardise, patients.cohort, notes)
     everyone, start, counted = count_window(
         patients, patients.group(asked.max()), period, entry, notes
     )
-    if not everyone.counts_people:
-        notes.warn("Standard errors read each weight as a number of patients, which these are not.")
+    check_weights(everyone, notes)
+    at = snap(asked, np.append(everyone.time, start))
     band = np.zeros(len(start), dtype=np.intp) if standard is None else standard.band
     shares = np.ones(1) if standard is None else standard.shares
+    strata = patients.strata
 
-    def one_band(rows: IntArray) -> FloatArray:
-        """observed, expected, estimate, other, variance."""
-        group = everyone.take(rows)
-        early = np.flatnonzero(start[rows] < asked.max())
-        if not len(early):
-            raise InputError("nobody is under observation that early. Ask for later times.")
-        found = METHODS[method](group.take(early), start[rows][early], asked)
-        expected = found.other
-        if method != "ederer2":
-            expected = mean_survival(group.lives, group.weight, np.zeros_like(rows), asked)[0]
-        scale = expected if method == "ederer1" else 1
-        return np.stack(
-            [
-                found.observed,
-                expected,
-                found.estimate / scale,
-                found.other,
-                found.variance / scale**2,
-            ]
-        )
-
-    def one_stratum(rows: IntArray) -> FloatArray:
+    def one_stratum(rows: IntArray, clause: str) -> FloatArray:
         if not len(rows):
             raise InputError("none of its patients is followed in the period. Widen it.")
+        clauses = [clause]
         if standard is not None:
             standard.require_all(band[rows])
-        parts = np.stack([one_band(rows[own]) for own in rows_by_stratum(band[rows], len(shares))])
+            clauses = [f" at ages {label}{clause}" for label in standard.grid.labels]
+        parts = [
+            _one_band(everyone.take(rows[own]), start[rows[own]], at, method, words, notes)
+            for own, words in zip(rows_by_stratum(band[rows], len(shares)), clauses, strict=True)
+        ]
         return np.einsum("bk,bkt->kt", shares[:, None] ** np.array([1, 1, 1, 1, 2]), parts)
 
-    strata = patients.strata
     groups = [counted[own] for own in rows_by_stratum(patients.stratum[counted], len(strata))]
-    results = settle([refusing(one_stratum, rows) for rows in groups], strata, notes)
+    results = settle(
+        [refusing(one_stratum, rows, strata.clause(i)) for i, rows in enumerate(groups)],
+        strata,
+        notes,
+    )
     values = np.stack(
         [np.full((5, len(asked)), np.nan) if r is None else r for r in results], axis=1
     )
@@ -137,15 +137,19 @@ def relative_survival(
         )
         notes.warn(f"Until the first death there is no error to estimate, as in: {where_none}.")
         values[4, silent] = np.nan
-    for i, rows in enumerate(groups):
-        if len(rows) and (first := start[rows].min()) > 1 / 12:
-            notes.warn(
-                f"Nobody is observed before {first:.3g} years{strata.clause(i)}, so survival is "
-                "that of those who lived so long."
-            )
+    if method in _NET and (above := np.any(values[2] - 3 * np.sqrt(values[4]) > 1.1, axis=1)).any():
+        which = listing((strata.label(i) or table.name for i in np.flatnonzero(above)), sep="; ")
+        notes.warn(
+            f"Patients outlive the population by more than chance allows, in: {which}. Check which "
+            "values mean death, the unit of follow-up, and the population."
+        )
     followed = np.minimum(everyone.time, asked.max())[counted]
     beyond = np.clip(followed - patients.placed.covered[counted], 0, followed)
-    patients.placed.report_carried(float(ratio(beyond.sum(), followed.sum())), "follow-up", notes)
+    placed = replace(
+        patients.placed, seen=(np.minimum(everyone.time, asked.max()), everyone.weight)
+    )
+    weight = everyone.weight[counted]
+    placed.report_carried(float(ratio(weight @ beyond, weight @ followed)), "follow-up", notes)
     return RelativeSurvival(
         _strata=strata,
         _times=asked,
@@ -155,10 +159,58 @@ def relative_survival(
             patients.tables,
             by=strata.names,
             where=where,
+            times=asked.tolist(),
             method=method,
+            standardise=standard_setting(standardise, standard),
+            hazard_ratio=hazard_ratio,
+            death_values=death_values,
             age_offset=patients.placed.age_offset,
             period=period,
             entry=entry,
             confidence=confidence,
         ),
+    )
+
+
+def _one_band(
+    group: Group, start: FloatArray, times: FloatArray, method: str, clause: str, notes: Notes
+) -> FloatArray:
+    """observed, expected, estimate, other, variance."""
+    group, first = replace(group, weight=as_people(group)), start.min()
+    early = np.flatnonzero(start < times.max())
+    if not len(early):
+        raise InputError("nobody is under observation that early. Ask for later times.")
+    found = METHODS[method](group.take(early), start[early], times)
+    expected = found.other if method == "ederer2" else _expected_from(group, first, times)
+    scale = expected if method == "ederer1" else 1
+    values = np.stack(
+        [found.observed, expected, found.estimate / scale, found.other, found.variance / scale**2]
+    )
+    if first > 1 / 12:
+        notes.warn(
+            f"Nobody is observed before {first:.3g} years{clause}, so survival is that of those "
+            "who lived so long."
+        )
+    if thin := net.thin_start(group, start, times.max()):
+        wiped_out = (found.observed < 1e-12) & (times <= group.time.max())
+        values[np.ix_([0, 2, 3, 4], wiped_out)] = np.nan
+        notes.warn(
+            f"A death at {thin[0]:.3g} years{clause} came when only {thin[1]:g} were at risk, "
+            "before others entered, so survival after it is "
+            f"{'unknown' if wiped_out.any() else 'far too uncertain'}. Count from later, by "
+            "raising every entry past that time, or widen the period."
+        )
+    return values
+
+
+def _expected_from(group: Group, first: float, times: FloatArray) -> FloatArray:
+    """Ederer I, given survival to the `first` entry, as the observed curve is."""
+    weight, one = group.weight, np.zeros(len(group.weight), dtype=np.intp)
+    if first > 0:
+        profiles, profile = group.lives.distinct()
+        weight = weight * np.exp(cumulative_hazard(profiles, np.array([first]))[profile, 0])
+    return (
+        mean_survival(group.lives, weight, one, np.maximum(times, first))[0]
+        * weight.sum()
+        / group.weight.sum()
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lifetab._arrays import FloatArray, IntArray
+from lifetab._arrays import FloatArray, IntArray, merge_ties, snap
 from lifetab._notes import Notes
 from lifetab.api.patients import Patients
 from lifetab.errors import InputError
@@ -23,14 +23,17 @@ def count_window(
     table, start = patients.cohort.table, np.zeros(len(group.time))
     if entry is not None:
         column = table.key(entry, "entry")
-        start = numbers(table, column)
+        start = snap(merge_ties(numbers(table, column)), group.time)
+        table.notes.infer("entry", column, "years from diagnosis to entry", "entry=")
         fix = "Give entry in years since diagnosis, or remove the row."
         table.reject(start >= group.time, column, "is not before the exit", fix)
     if period is not None:
         if not isinstance(period, tuple | list) or len(period) != 2:
             raise InputError("period needs its first and last year, such as period=[1990, 1994].")
         diagnosed = patients.cohort.require_dates()
-        opens, closes = (_edge(edge, last).since(diagnosed) for last, edge in enumerate(period))
+        opens, closes = (
+            snap(_edge(edge, last).since(diagnosed), group.time) for last, edge in enumerate(period)
+        )
         start, group = np.maximum(start, opens), group.censored(closes)
         # A death on the first day of a period belongs to it, and not to the one before.
         group = replace(group, dead=group.dead & (group.time < closes))

@@ -86,7 +86,7 @@ def progress_of(work: str) -> Iterator[Callable[[int, int], None]]:
     yield log
 
 
-def as_table(frame: pd.DataFrame, keys: int = 0) -> str:
+def as_table(frame: pd.DataFrame, keys: Sequence[str] = ()) -> str:
     return readable(frame, keys).to_string(index=False) + "\n"
 
 
@@ -112,7 +112,7 @@ def emit(
         sys.stdout.buffer.write((as_csv if style == "csv" else as_json)(frame).encode())
         sys.stdout.flush()
     elif style or not outputs:
-        click.echo(as_table(frame, len(result.settings.get("by", ())) if result else 0), nl=False)
+        click.echo(as_table(frame, result.settings.get("by") or () if result else ()), nl=False)
     for note in result.notes if result else frame.attrs.get("notes", ()):
         say(f"Note: {note}")
     if result:

@@ -57,6 +57,7 @@ class AgeGrid:
 
     start: FloatArray
     end: float
+    guessed_open: bool = False  # the last age is a bare number, and might be only that age
 
     def __len__(self) -> int:
         return len(self.start)
@@ -110,7 +111,7 @@ class AgeGrid:
     def coarsen(self, ages: float | Sequence[Any], argument: str = "ages") -> IntArray:
         """The intervals that begin wider groups, given by a width or by their starts or labels."""
         if isinstance(ages, Real):
-            if not float(ages) > 0:
+            if not float(ages) >= 0.001:
                 raise InputError(f"{argument}={ages} is no width. Give a positive number of years.")
             width = float(ages)
             ages = list(np.arange(0, self.start[-1] + 1e-9, width))
@@ -169,7 +170,15 @@ def read_grid(
     stop = len(whole) if until is None else whole.index(until, "until")
     if first >= stop:
         raise InputError("No ages lie between age and until. Widen the range.")
-    grid = AgeGrid(starts[first:stop], float(np.append(starts, whole.end)[stop]))
+    guessed = stop == len(whole) and whole.is_open and bool(bare[last].all())
+    grid = AgeGrid(starts[first:stop], float(np.append(starts, whole.end)[stop]), guessed)
+    if guessed:
+        table.notes.infer(
+            "age",
+            column,
+            f"the last, {starts[-1]:g}, is {grid.labels[-1]}",
+            "labels such as 85+ or 80-84",
+        )
     position = np.searchsorted(starts, start) - first
     position[(position < 0) | (position >= len(grid))] = -1
 

@@ -1,7 +1,8 @@
 """The two sides of a comparison, and the cases that weight its groups."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,10 @@ from lifetab._arrays import FloatArray, IntArray
 from lifetab._notes import Notes, listing, suggestion
 from lifetab.errors import InputError
 from lifetab.inputs.ages import AgeGrid, read_grid
+from lifetab.inputs.overlaps import check_groups
 from lifetab.inputs.strata import Strata, encode, require_one_row, stratify
-from lifetab.inputs.table import Table, as_typed, same_values
+from lifetab.inputs.table import Table, as_typed, listed_values, same_values
 from lifetab.inputs.values import numbers
-from lifetab.io.names import is_total
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +88,9 @@ def read_comparison(
     sides = [start, *_between(table, compare, start, end, steps), end]
     table = table.take(used | table.matches(compare, sides[1:-1], "steps") if sides[2:] else used)
 
+    if group:
+        _check_totals(table, group, [*by, compare], ("deaths", "exposure", "cases", "share"))
+
     # The rest works on the first row of each table.
     codes = stratify(table, keys)[1]
     changes = np.flatnonzero(np.append(True, codes[1:] != codes[:-1]))
@@ -97,8 +101,6 @@ def read_comparison(
     member, groups = np.zeros(len(firsts), dtype=np.intp), pd.Index([None])
     if group:
         member, groups = encode(firsts, group, sort=False)
-        totals = np.array([*map(is_total, groups)])[member] & (len(groups) > 1)
-        firsts.reject(totals, group, "is a total, not a group", "Leave it out with where.")
     cells = np.full((len(sides), len(strata), len(groups)), -1)
     for side, rows in enumerate(on_side):
         spellings = firsts.frame[compare][rows].unique()
@@ -121,27 +123,91 @@ def read_comparison(
     return comparison
 
 
+def _check_totals(table: Table, group: str, keys: Sequence[str], roles: Sequence[str]) -> None:
+    if age := table.find("age"):
+        keys = [*keys, age] if age != group and table.frame[age].notna().all() else keys
+    amounts = [column for role in roles if (column := table.find(role))]
+    check_groups(
+        table, group, encode(table, group, sort=False)[0], stratify(table, keys)[1], amounts
+    )
+
+
 def _between(table: Table, compare: str, start: Any, end: Any, steps: Any) -> list[Any]:
     """The values that a series passes through: those listed, or with True all that lie between."""
     if steps is False:
         return []
-    values = encode(table, compare)[1].tolist()
+    values, ordered = _in_order(table, compare)
     first, last = (int(np.argmax(same_values(values, side))) for side in (start, end))
     between = values[first + 1 : last] if first <= last else values[last + 1 : first][::-1]
     if steps is True:
+        if not ordered and len(values) > 2:
+            table.notes.infer(compare, compare, "in alphabetical order", "steps=[...]")
+            table.notes.warn(
+                f"The values of {compare} have no order of their own, so the series is "
+                f"alphabetical: {listing([start, *between, end])}. To choose another, list its "
+                "values in steps."
+            )
         return between
-    wanted = list(steps) if pd.api.types.is_list_like(steps) else [steps]
+    wanted = listed_values(steps, values)
     for step in wanted:
-        if not same_values([start, *between, end], step).any():
+        if not same_values([start, *between, end] if ordered else values, step).any():
             raise InputError(
                 f"steps has {step!r}, which is no {compare} from start to end. "
-                f"{suggestion(step, between)}"
+                f"{suggestion(step, between if ordered else values)}"
             )
-    return [value for value in between if same_values(wanted, value).any()]
+    if ordered:
+        return [value for value in between if same_values(wanted, value).any()]
+    rows = dict.fromkeys(int(np.argmax(same_values(values, step))) for step in wanted)
+    return [values[row] for row in rows if row not in (first, last)]
+
+
+def _in_order(table: Table, column: str) -> tuple[list[Any], bool]:
+    """A column's values, and whether their order is their own: 'wave 3' is before 'wave 11'."""
+    values, dtype = encode(table, column)[1].tolist(), table.frame[column].dtype
+    if getattr(dtype, "ordered", False) or not any(isinstance(value, str) for value in values):
+        return values, True
+    parts = {value: re.split(r"(\d+)", as_typed(value)) for value in values}
+    leads = {words[0].strip("<>=≤≥ ") for words in parts.values()}
+    if len(leads) > 1 or len({tuple(words[1::2]) for words in parts.values()}) == 1:
+        return values, False
+
+    def key(value: Any) -> list[Any]:
+        return [int(word) if i % 2 else word for i, word in enumerate(parts[value])][1:]
+
+    return sorted(values, key=key), True
+
+
+def _within_ages(table: Table, age: float | None, until: float | None) -> Table:
+    """The cases of the ages that are decomposed."""
+    if age is None and until is None:
+        return table
+    if not table.find("age"):
+        table.notes.infer(
+            "age", None, "none, so cases of all ages give the shares", "an age column"
+        )
+        return table
+    bands, band = read_grid(table, Notes(silent=True))
+    first, last = age or 0, until or np.inf
+    start, end = bands.start, bands.start + bands.n
+    kept = (end > first) & (start < last)
+    if not kept.any():
+        raise InputError(f"{table.name} has no cases at the ages that are decomposed. Add them.")
+    if (cut := kept & ((start < first) | ((end > last) & np.isfinite(end)))).any():
+        table.notes.warn(
+            f"The cases aged {listing(np.array(bands.labels)[cut])} in {table.name} all count, "
+            "though only some of those ages are decomposed. Give the cases the rates' age groups."
+        )
+    if kept.all():
+        return table
+    table.notes.infer("age", table.find("age"), "cases of other ages than the rates' are left out")
+    labels = np.array(bands.firm_labels, dtype=object)[band]
+    return replace(table, frame=table.frame.assign(**{table.require("age"): labels})).take(
+        kept[band]
+    )
 
 
 def read_cases(
-    table: Table, comparison: Comparison, notes: Notes
+    table: Table, comparison: Comparison, notes: Notes, first: float | None, until: float | None
 ) -> tuple[FloatArray, AgeGrid | None]:
     """Cases as (2, strata, groups, bands), and their age bands if they have ages.
 
@@ -159,10 +225,13 @@ def read_cases(
 
     wanted, distinct = pd.factorize(key(comparison.strata.keys, shared))
     table = table.take(table.matches(compare, list(comparison.sides), "compare"))
+    table = _within_ages(table, first, until)
     stratum = distinct.get_indexer(key(table.frame, [table.require(name) for name in shared]))
     table, stratum = table.take(stratum >= 0), stratum[stratum >= 0]
     if not len(table):
         raise InputError(f"{table.name} has no cases for {comparison.describe(0, 0)}. Add them.")
+    own_keys = [table.require(name) for name in (*shared, comparison.compare)]
+    _check_totals(table, group, own_keys, ("cases", "share"))
     position = {as_typed(value): i for i, value in enumerate(comparison.groups)}
     member = np.array([position.get(as_typed(value), -1) for value in table.frame[group]])
     fix = f"Add its rates to {comparison.table.name}, or remove its cases."

@@ -14,6 +14,7 @@ from lifetab._notes import Notes
 from lifetab.errors import InputError
 from lifetab.inputs.table import Table
 from lifetab.inputs.values import as_floats
+from lifetab.inputs.whole import cut_to_whole, doubt_about
 from lifetab.io.options import DATE_ORIGINS
 
 DAYS_A_YEAR = 365.25
@@ -70,11 +71,13 @@ def _days(year: str, month: str, day: str) -> float:
     return date.toordinal() - _EPOCH if _FIRST <= date.year <= _LAST else np.nan
 
 
-def read_dates(table: Table, column: str, notes: Notes) -> Dates:
+def read_dates(
+    table: Table, column: str, notes: Notes, blank_fix: str = "Fill it in, or remove the row."
+) -> Dates:
     """A column of dates. A whole number is the middle of that year, never a day count."""
     cells = table.frame[column]
     codes, distinct = pd.factorize(cells.dt.normalize() if cells.dtype.kind == "M" else cells)
-    table.reject(codes < 0, column, "is not a date", "Fill it in, or remove the row.")
+    table.reject(codes < 0, column, "is not a date", blank_fix)
     number, origin = as_floats(pd.Series(distinct)), table.options.date_origin
     if np.isnan(number).mean() > 0.5 or np.nanmin(number) > 1e7:
         days = _from_text(table, column, codes, distinct)
@@ -92,19 +95,40 @@ def read_dates(table: Table, column: str, notes: Notes) -> Dates:
             )
             unlikely = ~((number >= _FIRST) & (number <= _LAST))
             table.reject(unlikely[codes], column, "is not a calendar year", fix)
-            if np.all(number % 1 == 0):
-                notes.add(f"Column {column!r} holds whole years; each was read as mid-year.")
-                number = number + 0.5
-            return Dates(number[codes], None)
+            return Dates(_mid_years(table, column, number[codes]), None)
+        _infer(table, column, f"days since {DATE_ORIGINS[origin]}", "read(date_origin=...)")
         days = np.floor(number) + np.datetime64(DATE_ORIGINS[origin]).astype(float)
         table.reject(
             ~(np.abs(days) < 90_000)[codes], column, "is no count of days", "Check date_origin."
         )
     date = days.astype("datetime64[D]")
     year = date.astype("datetime64[Y]")
+    if len(days) >= 5 and np.all(date == year) and len(codes) >= 20:
+        notes.warn(
+            f"Every date in column {column!r} of {table.name} is 1 January, and was taken as that "
+            "day. If only the year is known, give it as a number, which is read as mid-year."
+        )
     return Dates(
         (1970 + year.astype(float) + (date - year).astype(float) / DAYS_A_YEAR)[codes], days[codes]
     )
+
+
+def _infer(table: Table, column: str, taken_as: str, settle_with: str, note: str = "") -> None:
+    role = next((role for role in (*DATE_ROLES, "year") if table.plays(column, role)), column)
+    table.notes.infer(role, column, taken_as, settle_with, note=note)
+
+
+def _mid_years(table: Table, column: str, years: FloatArray) -> FloatArray:
+    bare = cut_to_whole(table, column, years)
+    if bare.any():
+        note = f"Column {column!r} holds whole years; each was read as mid-year."
+        _infer(table, column, "whole years, read as mid-year", "dates or decimal years", note)
+    if doubt := doubt_about(years, bare):
+        table.notes.warn(
+            f"Column {column!r} of {table.name} has {doubt}. Give every row a date or a decimal "
+            "year."
+        )
+    return years + 0.5 * bare
 
 
 def _readings(distinct: Any) -> FloatArray:
@@ -120,9 +144,11 @@ def _from_text(table: Table, column: str, codes: Any, distinct: Any) -> FloatArr
     readings = _readings(distinct)
     fix = "Write it as 1977-09-07, with the year in four digits."
     table.reject(np.isnan(np.fmin(*readings))[codes], column, "is not a date", fix)
-    if np.array_equal(readings[0], readings[1]):
-        return readings[0]
     order = table.options.day_first
+    if np.array_equal(readings[0], readings[1]):
+        if order is not None:
+            _infer(table, column, "", "read(day_first=...)")
+        return readings[0]
     if order is None:  # every date in the table may settle it
         whole = table.unselected()
         columns = {column, *filter(None, map(whole.find, DATE_ROLES))}
@@ -141,6 +167,7 @@ def _from_text(table: Table, column: str, codes: Any, distinct: Any) -> FloatArr
             )
         order = day_only >= month_only
     days = readings[0 if order else 1]
+    _infer(table, column, "day first" if order else "month first", "read(day_first=...)")
     problem = f"does not have the {'day' if order else 'month'} first, as the other dates do"
     table.reject(np.isnan(days)[codes], column, problem, "Write all dates one way.")
     return days
@@ -152,3 +179,12 @@ def read_date(text: str, argument: str) -> Dates:
     if first != second:
         raise InputError(f"{argument}={text!r} is not a date. Write it as '1983-01-01'.")
     return read_dates(Table(pd.DataFrame({argument: [text]}), argument), argument, Notes())
+
+
+def calendar_years(days: FloatArray) -> FloatArray:
+    """Days since 1970 on a clock where each anniversary comes a whole number of years later."""
+    first = int(days.min())
+    date = np.arange(first, int(days.max()) + 1).astype("datetime64[D]")
+    month = date.astype("datetime64[M]")
+    clock = (month.astype(float) + (date - month).astype(float) / 31) / 12
+    return clock[days.astype(np.intp) - first]

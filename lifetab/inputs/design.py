@@ -27,6 +27,7 @@ class Design:
     data: pd.DataFrame  # the variables that the formula uses
     levels: dict[str, list[Any]]  # of each categorical variable, with its reference first
     spec: Any  # formulaic's, which remembers knots and codings
+    literal: tuple[str, ...] = ()  # variables whose role another column plays
 
     def columns_of(self, term: str) -> list[int]:
         """The columns of one term of the formula."""
@@ -42,7 +43,7 @@ class Design:
         """The same covariates for other rows."""
         data = pd.DataFrame(index=table.frame.index)
         for name in self.data.columns:
-            column = table.require(name)
+            column = name if name in table.frame and name in self.literal else table.require(name)
             if name not in self.levels:
                 data[name] = numbers(table, column, signed=True)
                 continue
@@ -87,6 +88,12 @@ def read_design(cohort: Cohort, formula: str, reference: Mapping[str, Any] | Non
             data[name] = np.floor(cohort.require_dates().years)
             continue
         column = table.key(name, "formula")
+        if table.columns.get(name, column) != column:
+            table.notes.warn(
+                f"The formula's {name} is column {column!r} of {table.name}, though "
+                f"{table.columns[name]!r} is the {name} at which rates are looked up. To fit that "
+                "one, put its name in the formula."
+            )
         values = table.frame[column]
         numeric = values.dtype.kind in "fiub"
         if not (
@@ -99,6 +106,7 @@ def read_design(cohort: Cohort, formula: str, reference: Mapping[str, Any] | Non
             and not re.search(rf"C\(\s*`?{re.escape(name)}`?\s*[,)]", formula)
         ):
             data[name] = numbers(table, column, signed=True)
+            _check_linear(table, name, column, data[name].to_numpy(), formula)
             continue
         codes, distinct = encode(table, column)
         levels[name] = distinct.tolist()
@@ -112,13 +120,17 @@ def read_design(cohort: Cohort, formula: str, reference: Mapping[str, Any] | Non
             base = codes[table.matches(column, [bases.pop(column)], "reference")][0]
             levels[name].insert(0, levels[name].pop(base))
         data[name] = pd.Categorical(values.to_numpy(), levels[name])
+        table.notes.infer(
+            f"{name} in the formula", column, f"categories, against {levels[name][0]}", "reference="
+        )
     if bases:
         raise InputError(f"reference names {listing(bases)}, which the formula lacks. Take it out.")
     z, spec = _matrix(parsed, data, table)
     names = list(spec.column_names)
     if names[:1] != ["Intercept"]:
         raise InputError("The model needs its constant. Take '- 1' or '0 +' out of the formula.")
-    design = Design(z, names, data, levels, spec)
+    literal = tuple(name for name in variables if table.columns.get(name, name) != name)
+    design = Design(z, names, data, levels, spec, literal)
     if "(" in formula:
         for row in (0, len(data) - 1):
             if not np.allclose(_matrix(spec, data.iloc[[row]], table)[0], z[row]):
@@ -129,11 +141,41 @@ def read_design(cohort: Cohort, formula: str, reference: Mapping[str, Any] | Non
     return design
 
 
+def _check_linear(table: Table, name: str, column: str, values: FloatArray, formula: str) -> None:
+    """Warn of numbers that look like codes, where the formula takes them as amounts."""
+    bare = re.search(
+        rf"(?<![\w.]){re.escape(name)}(?!\w)", re.sub(r"\w\([^()]*\)|\{.*?\}", "", formula)
+    )
+    if not bare:
+        return
+    term = name if name.isidentifier() else f"`{name}`"
+    table.notes.infer(f"{name} in the formula", column, "a linear term", f"C({term})")
+    distinct = np.unique(values)
+    if (
+        len(distinct) < 3
+        or np.any(distinct % 1)
+        or any(table.plays(column, r) for r in ("age", "year"))
+    ):
+        return
+    if len(distinct) <= 12:
+        table.notes.warn(
+            f"Column {column!r} of {table.name} holds only {listing(f'{x:g}' for x in distinct)}, "
+            f"and was fitted as a linear term. If those are codes, write C({term}) in the "
+            f"formula; if they are amounts, I({term}) says so."
+        )
+    elif set(f"{distinct[-1]:.0f}") == {"9"} and distinct[-1] > 1.5 * distinct[-2]:
+        table.notes.warn(
+            f"Column {column!r} of {table.name} was fitted as a linear term, with {distinct[-1]:g} "
+            "as a value. If that is a code for unknown, leave those rows out, or make groups."
+        )
+
+
 def _matrix(spec: Any, data: pd.DataFrame, table: Table) -> tuple[FloatArray, Any]:
-    from formulaic.errors import FormulaicError
+    from formulaic.errors import DataMismatchWarning, FormulaicError
 
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DataMismatchWarning)
             warnings.simplefilter("ignore", RuntimeWarning)  # refused below, with its row
             matrix = spec.get_model_matrix(
                 data.reset_index(drop=True), na_action="raise", output="numpy"
@@ -143,6 +185,17 @@ def _matrix(spec: Any, data: pd.DataFrame, table: Table) -> tuple[FloatArray, An
         raise InputError(
             f"The formula fails on {table.name}: {reason} Correct the term or the data."
         ) from None
+    for warning in caught:
+        if issubclass(warning.category, DataMismatchWarning):
+            levels = re.search(
+                r"\{(.*?)\}", re.sub(r"np\.\w+\((.*?)\)", r"\1", str(warning.message))
+            )
+            raise InputError(
+                f"In {table.name}, a term of the formula has the level "
+                f"{levels[1] if levels else ''}, which was not in the cohort. Ask only about "
+                "levels that the model has seen."
+            )
+        warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
     z = np.asarray(matrix, dtype=float).reshape(len(data), -1)
     for row, column in np.argwhere(~np.isfinite(z))[:1]:
         name = matrix.model_spec.column_names[column]

@@ -79,4 +79,4 @@ def follow_cohorts(
         diagonals.append(
             on_diagonal.assign(birth_year=born, **{age_column: labels[interval[rows]]})
         )
-    return replace(table, frame=pd.concat(diagonals))
+    return replace(table, frame=pd.concat(diagonals), picked={}, whole=None)

@@ -10,11 +10,13 @@ import pandas as pd
 from lifetab._arrays import BoolArray, FloatArray, IntArray
 from lifetab._notes import Notes
 from lifetab.errors import InputError
-from lifetab.inputs.cohort import Cohort, read_ages, read_deaths, read_follow_up
-from lifetab.inputs.dates import Dates, read_dates
+from lifetab.inputs.cohort import Cohort, completed_ages, read_ages
+from lifetab.inputs.dates import Dates, calendar_years, read_dates
+from lifetab.inputs.follow_up import read_follow_up
+from lifetab.inputs.outcomes import read_deaths
 from lifetab.inputs.strata import encode
 from lifetab.inputs.table import Table, as_typed
-from lifetab.inputs.values import with_plain_sex
+from lifetab.inputs.values import check_sex_codes, with_plain_sex
 from lifetab.io.names import plain
 
 # Columns that a referent gets anew.
@@ -34,6 +36,7 @@ class Candidates:
     dead: BoolArray
     date: FloatArray  # of each patient's diagnosis
     dated_exits: bool  # the pool's own exit dates still serve, beside the patients' dates
+    calendar: tuple[FloatArray, FloatArray] | None = None  # birth and date, for birthdays
 
 
 def read_pool(
@@ -49,10 +52,11 @@ def read_pool(
     if born is None and (
         entered is None or (by_year and entered.days is None and not table.find("exit_date"))
     ):
-        notes.add(f"The ages and follow-up in {table.name} are taken to start at each diagnosis.")
+        note = f"The ages and follow-up in {table.name} are taken to start at each diagnosis."
+        table.notes.infer("entry_date", None, "each patient's diagnosis", note=note)
         age = read_ages(table)
-        time = read_follow_up(table, age, None, notes)
-        birth = -(age + 0.5 * np.all(age % 1 == 0))
+        time = read_follow_up(table, age, None, dead, notes)
+        birth = -(age + 0.5 * completed_ages(table, age))
         return Candidates(birth, np.zeros(len(table)), time, dead, np.zeros(len(cohort.age)), False)
 
     diagnosed = cohort.require_dates()
@@ -65,16 +69,19 @@ def read_pool(
     if born is None:
         assert entered is not None
         age = read_ages(table)
-        birth = clock(entered) - (age + 0.5 * np.all(age % 1 == 0))
+        birth = clock(entered) - (age + 0.5 * completed_ages(table, age))
     elif entered is None and not table.find("exit_date"):
         raise table.lacks("'exit_date', or 'entry_date' to count its follow-up from", "exit_date")
     else:
         birth, entered = clock(born), entered or born
     entry = clock(entered)
-    time = read_follow_up(table, entry - birth, entered, notes)
+    time = read_follow_up(table, entry - birth, entered, dead, notes)
     dated = in_days and table.first_of("exit_date", "days", "months", "years") == "exit_date"
+    calendar = None
+    if born is not None and born.days is not None and diagnosed.days is not None:
+        calendar = calendar_years(born.days), calendar_years(diagnosed.days)
     # Rounding must not leave a person who exits on the day of diagnosis still observed.
-    return Candidates(birth, entry, entry + time - 1e-10, dead, clock(diagnosed), dated)
+    return Candidates(birth, entry, entry + time - 1e-10, dead, clock(diagnosed), dated, calendar)
 
 
 def shared_codes(
@@ -96,6 +103,7 @@ def shared_codes(
             years = np.floor(read_dates(pool, pool.require("year"), Notes()).years)
             other = Table(pd.DataFrame({name: years.astype(np.int64)}), pool.name)
         elif plain(name) == "sex" or name == patients.find("sex"):
+            check_sex_codes(patients, pool)
             own, other, name = with_plain_sex(patients), with_plain_sex(pool), "sex"
         else:
             own, other = patients, pool

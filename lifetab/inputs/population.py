@@ -8,10 +8,11 @@ import pandas as pd
 from lifetab._arrays import FloatArray, IntArray
 from lifetab._notes import Notes, listing
 from lifetab.errors import InputError
-from lifetab.inputs.rates import Rates, pick_measure, read_rates
+from lifetab.inputs.cause_filter import note_cause_filter
+from lifetab.inputs.rates import Rates, pick_measure, read_rates, with_deaths
 from lifetab.inputs.strata import Strata, is_measure, stratify
 from lifetab.inputs.table import Table, as_typed
-from lifetab.inputs.values import numbers, with_plain_sex
+from lifetab.inputs.values import check_sex_codes, numbers, with_plain_sex
 from lifetab.io.names import plain
 
 _MEASURES = ("rate", "qx", "prob")
@@ -28,6 +29,19 @@ class Population:
     first_age: int
     last_year: int  # rates are carried forward after these
     last_age: float
+    sex: str | None  # its column among the keys
+    open_age: bool  # the last age is labelled as an open group
+    uncounted_from: float  # the age from which it has deaths but no people; infinite if none
+    has_exposure: bool
+    doubt: str  # what to check first, if the rates are not a population's
+
+    @property
+    def traits(self) -> tuple[tuple[str, IntArray], ...]:
+        """Each key's name, and a code for its value in each set of rates."""
+        keys = self.keys.keys
+        names = ["sex" if name == self.sex else str(name) for name in keys]
+        codes = (pd.factorize(keys[name], sort=True)[0] for name in keys)
+        return tuple(zip(names, codes, strict=True))
 
     def covering(self, cohort: Table, since: float | None) -> "tuple[Population, IntArray] | None":
         """These rates and the key of each row, if they serve another cohort as they are."""
@@ -51,12 +65,17 @@ def read_population(
     table: Table, cohort: Table, since: float | None, notes: Notes
 ) -> tuple[Population, IntArray]:
     """The rates that `cohort` can use from the year `since` on, and the key of each of its rows."""
+    table = with_deaths(table)
     pick_measure(table, _MEASURES)
-    year_column = table.find("year")
+    if causes := note_cause_filter(table):
+        notes.warn(f"{table.name} has only the deaths from {causes}. Give rates for all causes.")
+    year_column = table.use("year")
     if year_column is None:
-        notes.add(f"{table.name} has no years, so the same rates serve every year.")
+        note = f"{table.name} has no years, so the same rates serve every year."
+        table.notes.infer("year", None, "none, so the same rates serve every year", note=note)
     else:
         table = _from_year(table, year_column, since)
+    check_sex_codes(cohort, table)
     table, cohort = with_plain_sex(table), with_plain_sex(cohort)
     keys = _shared_keys(table, cohort, notes)
     table = _needed_rows(table, cohort, keys)
@@ -79,7 +98,12 @@ def read_population(
     steps = np.diff(years)
     if np.any(steps > 1):
         text = f"{table.name} skips years (up to {steps.max()} apart); each rate holds to the next."
-        (notes.add if steps.min() == steps.max() <= 10 else notes.warn)(text)
+        regular = steps.min() == steps.max() <= 10
+        table.notes.infer(
+            "year", year_column, "each rate holds to the next", note=text * bool(regular)
+        )
+        if not regular:
+            notes.warn(text)
     every_year = np.searchsorted(years, np.arange(years[0], years[-1] + 1), side="right") - 1
     start = rates.grid.start
     every_age = np.searchsorted(start, np.arange(start[0], start[-1] + 1), side="right") - 1
@@ -91,8 +115,31 @@ def read_population(
         int(start[0]),
         last_year=int(years[-1]),
         last_age=start[-1] if rates.grid.is_open else rates.grid.end - 1,
+        sex=table.find("sex"),
+        open_age=rates.grid.is_open and not rates.grid.guessed_open,
+        uncounted_from=_uncounted_from(rates),
+        has_exposure=rates.exposure is not None,
+        doubt=_doubt(rates),
     )
     return population, _key_of_rows(cohort, keys, population)
+
+
+def _uncounted_from(rates: Rates) -> float:
+    if rates.exposure is None:
+        return np.inf
+    counted = np.flatnonzero(~np.isnan(rates.exposure).all(axis=0))
+    return float(np.append(rates.grid.start, np.inf)[counted[-1] + 1 if len(counted) else 0])
+
+
+def _doubt(rates: Rates) -> str:
+    if rates.measure == "rate" or np.all(rates.grid.n[:-1] <= 1):
+        return "Check its unit, and that it has all causes of death."
+    column = rates.table.require(rates.measure)
+    survival = column if rates.measure == "prob" else f"1 - {column}"
+    return (
+        f"Column {column!r} was read as spanning each whole age group. If it is for one year, give "
+        f"a column 'rate' of -ln({survival}) in its place."
+    )
 
 
 def _from_year(table: Table, column: str, since: float | None) -> Table:
@@ -119,6 +166,7 @@ def _shared_keys(table: Table, cohort: Table, notes: Notes) -> dict[str, str]:
         unnamed = name.startswith("Unnamed: ")
         if plain(name) in theirs and not (name in roles or unnamed or is_measure(table, name)):
             keys[name] = theirs[plain(name)]
+            table.notes.infer(name, name, "a key that the cohort shares", "another name for one")
     return keys
 
 
@@ -128,7 +176,7 @@ def _needed_rows(table: Table, cohort: Table, keys: dict[str, str]) -> Table:
         (our_codes, have), (their_codes, want) = _words(table, ours), _words(cohort, theirs)
         fix = f"Add its rates or recode it; {table.name} has {listing(have)}."
         if ours == table.find("sex") and {"0", "1"} & {*have, *want}:
-            fix += " Sex as 0 and 1 is ambiguous, unless the column is named 'male' or 'female'."
+            fix += " Sex as 0 and 1 is ambiguous: say which is which with read's sexes."
         lacking = np.append(~np.isin(want, have), True)[their_codes]
         cohort.reject(lacking, theirs, f"has no rates in {table.name}", fix)
         table = table.take(np.append(np.isin(have, want), False)[our_codes])
@@ -151,16 +199,17 @@ def _key_of_rows(cohort: Table, keys: dict[str, str], population: Population) ->
     return key
 
 
-def _without_empty_old_ages(values: FloatArray, rates: Rates, notes: Notes) -> FloatArray:
+def _without_empty_old_ages(values: FloatArray, rates: Rates) -> FloatArray:
     """Past 100, a blank or zero rate means that too few were left to count, as in the HMD."""
     empty = ~(values > 0) & (rates.grid.start >= 100)
     empty[:, 0] = False
     if not empty.any():
         return values
-    notes.warn(
+    note = (
         f"{rates.table.name} has no deaths or no rate in {empty.sum():,} cells from age 100 on; "
         "each took the rate of the age before it."
     )
+    rates.table.notes.infer("age", None, "from 100, an empty cell takes the rate before", note=note)
     source = np.maximum.accumulate(np.where(empty, 0, np.arange(values.shape[1])), axis=1)
     return np.take_along_axis(values, source, axis=1)
 
@@ -169,7 +218,7 @@ def _hazards(rates: Rates, notes: Notes) -> FloatArray:
     """Yearly rates, shape (strata, ages)."""
     values = rates.values.sum(axis=1)
     if rates.measure == "rate":
-        return _without_empty_old_ages(values, rates, notes)
+        return _without_empty_old_ages(values, rates)
     survive = 1 - values if rates.measure == "qx" else values
     if np.nanmedian(survive) < 0.2:
         raise InputError(
@@ -183,9 +232,11 @@ def _hazards(rates: Rates, notes: Notes) -> FloatArray:
     survive = np.where(survive > 0, survive, np.nan)
     hazard = -np.log(survive) / n
     if closing.any() and len(n) > 1:
-        notes.warn(
+        note = (
             f"In {rates.table.name} everyone dies at age {rates.grid.labels[-1]}, which gives no "
             "rate; the rate of the age before was carried forward."
         )
+        rates.table.notes.infer("age", None, "the last takes the rate of the one before")
+        (notes.add if rates.grid.start[-1] >= 100 else notes.warn)(note)
         hazard[closing, -1] = hazard[closing, -2]
     return hazard

@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from lifetab._arrays import BoolArray, FloatArray, IntArray, ratio
-from lifetab._notes import Notes, listing, plural
+from lifetab._notes import Notes, listing
 from lifetab.errors import InputError
 from lifetab.inputs.ages import AgeGrid, read_grid
+from lifetab.inputs.cause_filter import check_partial_years
+from lifetab.inputs.overlaps import find_overlaps, report_overlaps
 from lifetab.inputs.strata import Strata, encode, require_one_row, stratify
 from lifetab.inputs.table import Table
 from lifetab.inputs.values import numbers, sexes
-from lifetab.io.names import is_total
+from lifetab.io.declared import require_one_unit
 
 _MAX_CELLS = 200_000_000
 
@@ -32,6 +35,7 @@ class Rates:
     exposure: FloatArray | None  # (strata, ages)
     stratum: IntArray  # of each row
     interval: IntArray  # of each row
+    subtotals: dict[Any, list[Any]]  # the causes that were left out as sums, and their parts
 
     def place(self, cells: BoolArray) -> Iterator[str]:
         """Words for the marked cells, of shape (strata, ages) or (strata, causes, ages)."""
@@ -65,7 +69,7 @@ class Rates:
                 stratum=self.stratum[rows],
                 interval=self.interval[rows],
             )
-        if not grid.is_open:
+        if not grid.is_open and lx[:, -1].any():
             raise InputError(
                 f"{self.table.name} does not say how many survive the last age group. Add a row "
                 f"for age {grid.end:g}, or stop at until={grid.start[-1]:g}."
@@ -81,7 +85,8 @@ class Rates:
         """By stratum: 1 if every row is female, 0 if every row is male, else 1/2."""
         sex = sexes(self.table)
         if sex is None:
-            notes.add("Sex is unknown, so a(0) is the mean of the rules for women and men.")
+            note = "Sex is unknown, so a(0) is the mean of the rules for women and men."
+            self.table.notes.infer("sex", None, "unknown", note=note)
             return np.full(len(self.strata), 0.5)
         if strange := [name for name in sex.categories if name not in ("female", "male", "both")]:
             notes.warn(
@@ -106,8 +111,13 @@ def read_rates(
     per: float | None = None,
     measures: Sequence[str] = ("rate", "qx", "lx"),
     twins_fix: str = "",
+    merging: bool = False,
 ) -> Rates:
-    """Validate the rows from `age` to `until`, and lay them out. Other ages are not judged."""
+    """Validate the rows from `age` to `until`, and lay them out. Other ages are not judged.
+
+    Cells that the caller is `merging` may have deaths but no exposure.
+    """
+    table = with_deaths(table)
     measure = pick_measure(table, measures)
     grid, interval = read_grid(table, notes, age=age, until=until)
     if measure == "lx" and until is not None:  # survivors to `until` are on the next row
@@ -120,59 +130,93 @@ def read_rates(
     if not used.all():
         table, stratum, interval = table.take(used), stratum[used], interval[used]
     causes, cause = _read_causes(table, by, measure)
-    if causes and len(causes) > 1 and any(map(is_total, causes)):
-        used = ~np.array([*map(is_total, causes)])[cause]
-        _require_totals_add_up(table, used, stratum * len(grid) + interval, measure, notes)
-        table, stratum, interval = table.take(used), stratum[used], interval[used]
-        causes, cause = _read_causes(table, by, measure)
-
+    column = table.require(measure)
+    amounts = numbers(table, column, blanks=True)
     shape = (len(strata), len(causes or [None]), len(grid))
     if np.prod(shape, dtype=float) > _MAX_CELLS:
         raise InputError(
             f"{table.name} would fill {np.prod(shape, dtype=float):,.0f} cells, over the limit of "
             f"{_MAX_CELLS:,}. Check that by names only keys, or run it in parts."
         )
-    cells = stratum * shape[1]
-    cells += cause
-    cells *= shape[2]
-    cells += interval
+    cells = _cells(stratum, cause, interval, shape)
     require_one_row(table, cells, "age and cause" if causes else "age", twins_fix)
+    check_partial_years(table)
 
-    def spread(values: FloatArray) -> FloatArray:
-        out = np.full(shape, np.nan)
-        out.ravel()[cells] = values
-        return out
+    laid_out, subtotals = _spread(amounts, cells, shape), {}
+    if causes and len(causes) > 1:
+        by_cause = laid_out.swapaxes(0, 1).reshape(len(causes), -1)
+        found = find_overlaps(table, causes, by_cause, counts=measure == "deaths")
+        report_overlaps(table, causes, np.asarray(cause), found)
+        subtotals = {causes[row]: [causes[i] for i in parts] for row, parts in found.sums.items()}
+        if not found.counted.all():
+            used = found.counted[cause]
+            table, stratum, interval = table.take(used), stratum[used], interval[used]
+            cause = (np.cumsum(found.counted) - 1)[cause][used]
+            causes, amounts = tuple(compress(causes, found.counted)), amounts[used]
+            laid_out = laid_out[:, found.counted]
+            shape = (shape[0], len(causes), shape[2])
+            cells = _cells(stratum, cause, interval, shape)
 
-    column = table.require(measure)
-    amounts = numbers(table, column, blanks=True)
     deaths = exposure = None
     if measure in ("deaths", "rate") and table.find("exposure"):
         exposure = _per_cell(table, "exposure", stratum, interval, shape[::2])
     if measure == "deaths":
         assert exposure is not None
-        if not exposure.all():
+        if not (exposure.all() or merging):
             fix = "Correct the exposure, or merge this age with its neighbour using regroup."
             unexposed = (exposure[stratum, interval] == 0) & (amounts > 0)
             table.reject(unexposed, column, "deaths have no exposure", fix)
-        deaths = spread(amounts)
+        deaths = laid_out
         values, measure = ratio(deaths, exposure[:, None], np.nan), "rate"
         if table.find("rate") and np.isnan(exposure).any():  # a rate of zero needs no exposure
-            values[
-                (spread(numbers(table, table.require("rate"), blanks=True)) == 0) & (deaths == 0)
-            ] = 0
+            given = _spread(numbers(table, table.require("rate"), blanks=True), cells, shape)
+            values[(given == 0) & (deaths == 0)] = 0
+        if per not in (None, 1):
+            notes.warn(f"per={per:g} was not used: the rates come from deaths and exposure.")
     else:
-        values = spread(amounts if per is None or measure == "lx" else amounts / per)
+        values = laid_out
+        if per is not None and measure == "lx":
+            notes.warn(f"per={per:g} was not used: survivors need no unit.")
+        elif per is not None:
+            require_one_unit(per, table.name, table.notes)
+            table.notes.infer(measure, column, f"per {per:,g}", "per=")
+            values = values / per
         if measure in ("qx", "prob"):
-            fix = "Divide by its unit, or say the unit with per=1000."
+            fix = "Divide by its unit, or give that unit as per: 100 for percentages."
             table.reject(values.ravel()[cells] > 1, column, "is a probability above 1", fix)
         if exposure is not None:
             deaths = values * exposure[:, None]
-    rates = Rates(table, strata, grid, causes, measure, values, deaths, exposure, stratum, interval)
+    rates = Rates(
+        table, strata, grid, causes, measure, values, deaths, exposure, stratum, interval, subtotals
+    )
     if measure == "rate" and per is None:
         _check_unit(rates, column, notes)
-    elif per not in (None, 1) and column == table.find("deaths"):
-        notes.warn(f"per={per:g} was not used: the rates come from deaths and exposure.")
     return rates
+
+
+def _cells(
+    stratum: IntArray, cause: IntArray | int, interval: IntArray, shape: tuple[int, ...]
+) -> IntArray:
+    cells = stratum * shape[1]
+    cells += cause
+    cells *= shape[2]
+    cells += interval
+    return cells
+
+
+def _spread(values: FloatArray, cells: IntArray, shape: tuple[int, ...]) -> FloatArray:
+    out = np.full(shape, np.nan)
+    out.ravel()[cells] = values
+    return out
+
+
+def with_deaths(table: Table) -> Table:
+    """Beside an exposure and nothing else, a column such as `death` or `died` counts deaths."""
+    if table.find("exposure") and not table.first_of("deaths", "rate", "qx", "lx", "prob"):
+        names = table.namesakes("dead")
+        if len(names) == 1:
+            return replace(table, columns={**table.columns, "deaths": names[0]})
+    return table
 
 
 def pick_measure(table: Table, measures: Sequence[str]) -> str:
@@ -198,7 +242,7 @@ def pick_measure(table: Table, measures: Sequence[str]) -> str:
 def _read_causes(
     table: Table, by: Sequence[str], measure: str
 ) -> tuple[tuple[Any, ...] | None, IntArray | int]:
-    column = table.find("cause")
+    column = table.use("cause")
     if column is None or column in by:
         return None, 0
     codes, causes = encode(table, column, sort=False)
@@ -208,23 +252,6 @@ def _read_causes(
             "Give deaths and exposure, or rates."
         )
     return tuple(causes.tolist()), codes
-
-
-def _require_totals_add_up(
-    table: Table, parts: BoolArray, cells: IntArray, measure: str, notes: Notes
-) -> None:
-    """Rows for all causes may go only if the other causes make them up."""
-    amounts = np.nan_to_num(numbers(table, table.require(measure), blanks=True))
-    total, summed = (np.bincount(cells, amounts * rows) for rows in (~parts, parts))
-    unequal = ~parts & ~np.isclose(total, summed, rtol=0.005)[cells]
-    fix = (
-        "Add a row for the remaining causes; or keep only the totals, or only the causes, "
-        "with where."
-    )
-    table.reject(
-        unequal, table.require("cause"), "is a total that the causes do not add up to", fix
-    )
-    notes.add(f"The rows for all causes in {table.name} equal the causes' sum, and were left out.")
 
 
 def _per_cell(
@@ -274,37 +301,3 @@ def _check_unit(rates: Rates, column: str, notes: Notes) -> None:
             raise InputError(f"{where} has rates up to {total.max():g} a year. {fix}")
     if high[:, rates.grid.start < 80].any() or high.mean() > 0.5:
         notes.warn(f"{where} gives over one death a person-year at {rates.places(high)}. {fix}")
-
-
-def fill_missing(rates: Rates, missing: str, notes: Notes, needed: BoolArray) -> FloatArray:
-    """The values with no NaN: an error that lists the cells, or zeros if the user asked for them.
-
-    `needed`, by age, spares the cells that something else will replace.
-    """
-    values = rates.values
-    blank = np.isnan(values)
-    if not blank.any():
-        return values
-    wanted = blank & needed
-    if wanted.any():
-        count, places = plural(wanted.sum(), "cell"), rates.places(wanted)
-        unexposed = np.zeros(len(rates.grid), dtype=bool)
-        if rates.exposure is not None and rates.deaths is not None:
-            unexposed = (np.isnan(rates.exposure) & (np.nansum(rates.deaths, axis=1) > 0)).any(
-                axis=0
-            ) & needed
-        if unexposed.any():
-            age = rates.grid.start[np.argmax(unexposed)]
-            raise InputError(
-                f"{rates.table.name} has deaths but no population at age {age:g}, and dropping "
-                f"those rows would overstate life expectancy. Count the years before with "
-                f"until={age:g}, or give the {age:g}+ population as one open group."
-            )
-        if missing != "zero":
-            raise InputError(
-                f"{rates.table.name} has no rate for {count} (no row, a blank, or no exposure): "
-                f"{places}. Add them, merge ages with regroup, or use missing='zero' if they "
-                "truly had no deaths. For the oldest ages, life_table takes kannisto=100."
-            )
-        notes.warn(f"As asked, a rate of zero stands in for {count}: {places}.")
-    return np.where(blank, 0.0, values)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lifetab._arrays import BoolArray, IntArray
+from lifetab._arrays import ROUND_OFF, BoolArray, IntArray
 from lifetab._notes import Notes, plural
 from lifetab.errors import InputError
 from lifetab.inputs.cohort import Cohort, read_cohort
+from lifetab.inputs.outcomes import death_values_for
 from lifetab.inputs.table import Table, as_typed
 
 
@@ -25,7 +26,7 @@ def positions(ids: "pd.Series[Any]", wanted: "pd.Series[Any]") -> IntArray:
     return np.append(first, -1)[have[first].get_indexer(want)]
 
 
-def only_patients(table: Table, notes: Notes) -> Table:
+def only_patients(table: Table) -> Table:
     """Where one table holds whole sets, the rows whose `id` is their `case_id`."""
     column = table.find("case_id")
     if column is None:
@@ -37,9 +38,10 @@ def only_patients(table: Table, notes: Notes) -> Table:
             "Give the patients as the cohort, and these rows as referents."
         )
     if not own.all():
-        notes.add(
+        note = (
             f"The {own.sum():,} rows of {table.name} whose id is their {column} are the patients."
         )
+        table.notes.infer("case_id", column, "a row that has its own id is a patient", note=note)
     return table.take(own)
 
 
@@ -103,20 +105,28 @@ def read_referents(
     # One person may serve in several sets.
     anonymous = table.frame.drop(columns=table.find("id") or [])
     named = {role: name for role, name in table.columns.items() if role != "id"}
-    cohort = read_cohort(replace(table, frame=anonymous, columns=named), notes, death_values)
+    cohort = read_cohort(
+        replace(table, frame=anonymous, columns=named),
+        notes,
+        death_values_for(table, own, death_values),
+    )
     if table.find("id"):
         people = table.frame[table.require("id")]
         twice = pd.DataFrame({"id": people.array, "set": patient}).duplicated().to_numpy()
         table.reject(twice, table.require("id"), "is in one set twice", "Remove the duplicate.")
-        same = (positions(ids, people) == patient) & (cohort.time == patients.time[patient])
+        same = (positions(ids, people) == patient) & np.isclose(
+            cohort.time, patients.time[patient], rtol=0, atol=ROUND_OFF
+        )
         if same.all():
             raise InputError(
                 f"{table.name} holds only the patients themselves. Add their referents."
             )
         cohort, patient = cohort.take(np.flatnonzero(~same)), patient[~same]
     if alone := len(ids) - len(np.unique(patient)):
+        own.notes.infer("id", None, f"{plural(alone, 'patient')} with no referent left out")
         notes.warn(
-            f"{plural(alone, 'patient')} of {len(ids):,} have no referent. They count among the "
-            "patients all the same, so the two sides differ in their mix."
+            f"{plural(alone, 'patient')} of {len(ids):,} have no referent, and are left out so "
+            "that both sides hold the same sets. To keep them, match with a wider caliper or "
+            "fewer keys."
         )
     return Referents(cohort, patient)

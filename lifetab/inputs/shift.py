@@ -8,7 +8,8 @@ import pandas as pd
 from lifetab._arrays import FloatArray
 from lifetab._notes import listing
 from lifetab.errors import InputError
-from lifetab.inputs.strata import Strata, require_one_row, stratify
+from lifetab.inputs.overlaps import check_groups
+from lifetab.inputs.strata import Strata, encode, require_one_row, stratify
 from lifetab.inputs.table import Table, as_typed
 from lifetab.inputs.values import numbers
 
@@ -45,6 +46,10 @@ def read_shift(table: Table, losses: Table) -> Shift:
     strata = Strata(losses.frame[own_keys].reset_index(drop=True))
     given, codes = stratify(table, keys)
     require_one_row(table, codes * 2 + arm, "arm and stratum", "add them up")
+
+    for key in keys:
+        others = stratify(table, [name for name in keys if name != key])[1]
+        check_groups(table, key, encode(table, key, sort=False)[0], others * 2 + arm, [cases])
 
     stratum = strata.locate(given)
     for lacking, holder, extra in (

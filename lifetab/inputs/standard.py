@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lifetab._arrays import FloatArray, IntArray
-from lifetab._notes import Notes
+from lifetab._notes import Notes, plural
 from lifetab.errors import InputError
 from lifetab.inputs.ages import AgeGrid, read_grid
 from lifetab.inputs.cohort import Cohort
@@ -28,6 +28,10 @@ class Standard:
     grid: AgeGrid
     shares: FloatArray  # by band, summing to 1
     band: IntArray  # of each patient
+
+    @property
+    def weights(self) -> dict[str, float]:
+        return dict(zip(self.grid.labels, self.shares.tolist(), strict=True))
 
     def require_all(self, band: IntArray) -> None:
         """Refuse a stratum whose patients, in these bands, leave one empty."""
@@ -69,8 +73,23 @@ def read_standard(given: Standardise, cohort: Cohort, notes: Notes) -> Standard 
     outside = (cohort.age < grid.start[0]) | (cohort.age >= grid.end)
     fix = "Widen the standard, or remove the row."
     cohort.table.reject(outside, cohort.table.require("age"), "is outside the standard's ages", fix)
+    if is_icss and (children := int(np.sum(cohort.age < 15))):
+        notes.warn(
+            f"The ICSS is for ages 15 and over, but {cohort.table.name} has "
+            f"{plural(children, 'younger patient')}, who count in its first group. Leave them "
+            "out, or give standardise your own weights by age."
+        )
     listed = ", ".join(
         f"{label}: {share:.3g}" for label, share in zip(grid.labels, shares, strict=True)
     )
     notes.add(f"Results are standardised to these shares by age at diagnosis: {listed}.")
     return Standard(grid, shares, np.searchsorted(grid.start, cohort.age, side="right") - 1)
+
+
+def standard_setting(
+    given: Standardise, standard: Standard | None
+) -> str | dict[str, float] | None:
+    """What a result keeps: "icss", or the weights themselves, wherever they came from."""
+    if standard is None:
+        return None
+    return "icss" if isinstance(given, str) and given.lower() == "icss" else standard.weights

@@ -1,9 +1,7 @@
 """A user's table: where it came from, which column is which, and how to point at a row."""
 
-import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +13,7 @@ from lifetab._notes import Notes, listing, plural, suggestion
 from lifetab.errors import InputError
 from lifetab.inputs.codes import factorize
 from lifetab.inputs.sources import Source, TableLike, load
-from lifetab.io.names import SYNONYMS, candidates, plain
+from lifetab.io.names import SYNONYMS, Piece, as_typed, candidates, plain
 from lifetab.io.options import ReadOptions
 
 __all__ = ["Table", "TableLike", "as_typed", "open_table", "same_values"]
@@ -29,9 +27,9 @@ class Table:
     frame: pd.DataFrame
     name: str
     columns: Mapping[str, str] = field(default_factory=dict)  # role -> column, as the user says
-    paths: tuple[Path, ...] = ()
+    notes: Notes = field(default_factory=Notes)  # about this input
     options: ReadOptions = field(default_factory=ReadOptions)
-    picked: tuple[str, ...] = ()  # the columns that `where` chose rows by
+    picked: Mapping[str, Any] = field(default_factory=dict)  # `where`, by column
     mapping: Mapping[str, str] = field(default_factory=dict)  # all that the user said
     whole: pd.DataFrame | None = None  # the rows before any were picked
 
@@ -67,6 +65,11 @@ class Table:
             columns=names | {name: role for role, name in self.columns.items()}
         )
 
+    def without_pick(self, column: str) -> "Table":
+        """The rows that `where` would have picked, had it not named `column`."""
+        others = {name: value for name, value in self.picked.items() if name != column}
+        return replace(self.unselected(), picked={}).select(others)
+
     def unselected(self) -> "Table":
         return self if self.whole is None else replace(self, frame=self.whole)
 
@@ -83,6 +86,30 @@ class Table:
             )
         return found[0] if found else None
 
+    def plays(self, column: str, role: str) -> bool:
+        """Whether a column was given that role, or has one of its names."""
+        return self.columns.get(role, column) == column and (
+            role in self.columns or bool(candidates(role, [column]))
+        )
+
+    def namesakes(self, role: str) -> list[str]:
+        """Every column that has one of a role's names, and was given no other role."""
+        taken = {name for other, name in self.columns.items() if other != role}
+        return [
+            name for name in self.frame.columns if name not in taken and candidates(role, [name])
+        ]
+
+    def unheard(self) -> "Table":
+        """The same table, for a trial reading that leaves no remark."""
+        return replace(self, notes=Notes(facts=self.notes.facts, silent=True))
+
+    def use(self, role: str) -> str | None:
+        """As `find`, for a column whose values count: the choice goes into the reading."""
+        column = self.find(role)
+        if column is not None and role in SYNONYMS:
+            self.notes.infer(role, column)
+        return column
+
     def first_of(self, *roles: str) -> str | None:
         """The first of `roles` that has a column: one that the user named, then one under the
         role's own name, then one under a synonym."""
@@ -94,8 +121,8 @@ class Table:
         return next(iter(own or found), None)
 
     def require(self, role: str) -> str:
-        """The column that plays `role`."""
-        column = self.find(role)
+        """The column that plays `role`, as `use` gives it."""
+        column = self.use(role)
         if column is None:
             raise self.lacks(f"a column {role!r}", role)
         return column
@@ -109,7 +136,7 @@ class Table:
 
     def key(self, name: str, argument: str) -> str:
         """The column that an argument such as `by` names, by its own name or its role."""
-        column = name if name in self.frame.columns else self.find(str(name))
+        column = name if name in self.frame.columns else self.use(str(name))
         if column is None:
             raise InputError(
                 f"{argument} names {name!r}, which is not a column of {self.name}. "
@@ -147,7 +174,7 @@ class Table:
         """The rows where `column` has `value`, or one of a list of values."""
         codes, present = factorize(self.frame[column])
         chosen = np.zeros(len(present) + 1, dtype=bool)  # the spare is for blanks, coded -1
-        for wanted in value if is_list_like(value) else [value]:
+        for wanted in listed_values(value, present):
             found = same_values(present, wanted)
             if not found.any():
                 raise InputError(
@@ -163,7 +190,8 @@ class Table:
         for name, value in (where or {}).items():
             column = table.key(name, "where")
             table = replace(
-                table.take(table.matches(column, value, "where")), picked=(*table.picked, column)
+                table.take(table.matches(column, value, "where")),
+                picked={**table.picked, column: value},
             )
         if not len(table):
             raise InputError(f"No rows of {self.name} are left to work on. Check the selection.")
@@ -174,6 +202,25 @@ def _sentence(name: str) -> str:
     return "T" + name[1:] if name.startswith("the ") else name
 
 
+def listed_values(value: Any, present: Iterable[Any]) -> list[Any]:
+    """One value or several, as a list.
+
+    The command line splits a list at its commas. Pieces that together spell a value that is
+    `present` are joined again, the longest first.
+    """
+    values = list(value) if is_list_like(value) else [value]
+    if len(values) < 2 or not all(isinstance(piece, Piece) for piece in values):
+        return values
+    labels = {as_typed(label).replace(", ", ","): label for label in present if "," in str(label)}
+    joined = []
+    while values:
+        spelt = [as_typed(",".join(values[:count])) for count in range(len(values), 1, -1)]
+        longest = next((i for i, text in enumerate(spelt) if text in labels), None)
+        joined.append(values[0] if longest is None else labels[spelt[longest]])
+        values = values[1 if longest is None else len(values) - longest :]
+    return joined
+
+
 def same_values(present: Iterable[Any], wanted: Any) -> BoolArray:
     """Which values are `wanted`: as they are or, failing that, as a person would type them."""
     present = list(present)
@@ -182,12 +229,6 @@ def same_values(present: Iterable[Any], wanted: Any) -> BoolArray:
         return exact
     typed = as_typed(wanted)
     return np.array([as_typed(value) == typed for value in present], dtype=bool)
-
-
-def as_typed(value: Any) -> str:
-    """A value as text, so that 1953, 1953.0 and ' 1953' agree, and 'Male' with 'male'."""
-    text = unicodedata.normalize("NFKC", str(value)).strip().casefold()
-    return text.removesuffix(".0").removesuffix(" 00:00:00")
 
 
 def open_table(
@@ -209,8 +250,9 @@ def open_table(
             raise InputError(f"{name} must be a mapping, such as {name}={_EXAMPLES[name]}.")
     source = data if isinstance(data, Source) else Source(data)
     roles = {plain(str(column)): role for role, column in (columns or {}).items()}
-    frame, title, paths = load(source.data, replace(source.options, _roles=roles), what, notes)
-    table = Table(frame, title, paths=paths, options=source.options)
+    notes = notes.about(what.removeprefix("the "))
+    frame, title = load(source.data, replace(source.options, _roles=roles), what, notes)
+    table = Table(frame, title, notes=notes, options=source.options)
     if table.frame.columns.has_duplicates:
         name = table.frame.columns[table.frame.columns.duplicated()][0]
         raise InputError(f"{_sentence(table.name)} has two columns named {name!r}. Rename one.")

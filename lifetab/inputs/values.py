@@ -24,6 +24,9 @@ def as_floats(values: "pd.Series[Any]") -> FloatArray:
     """Numbers, with NaN for anything else."""
     if values.dtype.kind == "m":  # a duration, in days
         values = values.dt.total_seconds() / 86_400
+    if values.dtype.kind == "f" and getattr(values.dtype, "itemsize", 8) == 4:
+        codes, single = pd.factorize(values)  # as it was typed: 2.3, not 2.299999952
+        return np.append(np.asarray(single, np.float32).astype(str).astype(float), np.nan)[codes]
     if pd.api.types.is_numeric_dtype(values):
         return values.to_numpy(dtype=float, na_value=np.nan)
     codes, distinct = pd.factorize(values)
@@ -31,7 +34,14 @@ def as_floats(values: "pd.Series[Any]") -> FloatArray:
     return np.append(pd.to_numeric(text, errors="coerce").to_numpy(dtype=float), np.nan)[codes]
 
 
-def numbers(table: Table, column: str, *, blanks: bool = False, signed: bool = False) -> FloatArray:
+def numbers(
+    table: Table,
+    column: str,
+    *,
+    blanks: bool = False,
+    signed: bool = False,
+    blank_fix: str = "Fill it in, or remove the row.",
+) -> FloatArray:
     """Finite numbers, not negative unless `signed`; NaN for a blank, if `blanks` are allowed."""
     raw = table.frame[column]
     values = as_floats(raw)
@@ -43,7 +53,7 @@ def numbers(table: Table, column: str, *, blanks: bool = False, signed: bool = F
         fix = "Write it with a decimal point, and no unit or thousands separator."
         table.reject(words, column, "is not a number", fix)
         if not blanks:
-            table.reject(unread, column, "is not a number", "Fill it in, or remove the row.")
+            table.reject(unread, column, "is not a number", blank_fix)
     table.reject(np.isinf(values), column, "is not finite", "Correct it, or leave the row out.")
     if not signed:
         table.reject(values < 0, column, "is negative", "Correct it: it must be zero or more.")
@@ -59,7 +69,7 @@ def sexes(table: Table) -> "pd.Categorical[Any] | None":
 
     1 and 2 are male and female, unless a 0 shows that the coding is another.
     """
-    column = table.find("sex")
+    column = table.use("sex")
     words = _SEXES
     if column is None:
         flag = table.first_of("male", "female")
@@ -67,14 +77,34 @@ def sexes(table: Table) -> "pd.Categorical[Any] | None":
             return None
         column, other = table.require(flag), "female" if flag == "male" else "male"
         words = {"1": flag, "true": flag, "0": other, "false": other}
+        table.notes.infer("sex", column, f"1 is {flag}")
     codes, distinct = factorize(table.frame[column])
     typed = [as_typed(value) for value in distinct]
-    if words is _SEXES and {"0", "1"} & set(typed):
-        everyone = table.unselected().frame  # picking only the 1s must not change what 1 means
-        if column in everyone and "0" in map(as_typed, everyone[column].unique()):
+    if words is _SEXES and {"0", "1", "2"} & set(typed):
+        if "0" in _all_codes(table, column):  # picking only the 1s must not change what 1 means
             words = {}
+        else:
+            table.notes.infer("sex", column, "1 is male and 2 is female", "read(sexes=...)")
     merged, names = pd.factorize(np.array([words.get(word, word) for word in typed], dtype=object))
     return pd.Categorical.from_codes(np.append(merged, -1).astype(np.int32)[codes], pd.Index(names))
+
+
+def _all_codes(table: Table, column: str) -> set[str]:
+    everyone = table.unselected().frame
+    return set(map(as_typed, (everyone if column in everyone else table.frame)[column].unique()))
+
+
+def check_sex_codes(first: Table, second: Table) -> None:
+    """Warn where one table's sex is a lone code, which the other table's words cannot explain."""
+    found = [
+        (table, _all_codes(table, name)) for table in (first, second) if (name := table.find("sex"))
+    ]
+    for (table, codes), (_, others) in zip(found, found[::-1], strict=True):
+        if codes == {"1"} and not others <= {"1", "2"}:
+            table.notes.warn(
+                f"Column {table.require('sex')!r} of {table.name} holds only 1, which was read as "
+                "male. If these are women, say so with read's sexes={1: 'female'}."
+            )
 
 
 def with_plain_sex(table: Table) -> Table:

@@ -16,7 +16,7 @@ from lifetab._notes import Notes
 from lifetab.errors import InputError
 from lifetab.io import layout
 from lifetab.io.limits import check_shape
-from lifetab.io.numbers import needs_text, settle_numbers
+from lifetab.io.numbers import may_be_codes, needs_text, settle_numbers
 from lifetab.io.options import ReadOptions
 
 _SAMPLE = 500  # rows that settle the layout
@@ -131,6 +131,13 @@ def read_delimited(text: bytes, path: Path, options: ReadOptions, notes: Notes) 
         and separator != ","
         and not any("." in row[i] for row in sample if len(row) > i)
     ]
+    # A number forgets its zeros, which a code such as 8.10 or 007 needs.
+    codes = [name for name in names if may_be_codes(frame[name], options.role(name))]
+    floats = [name for name in codes if frame[name].dtype.kind == "f"]
+    if floats and re.search(rb"\.\d+0\b", text):
+        late += floats
+    if codes and len(frame) > len(sample) and separator.encode() + b"0" in text:
+        late += codes * bool(re.search(re.escape(separator.encode()) + rb"0\d", text))
     if late:
         frame = parse_rows(
             text[start:stop], separator, names, first + 1, path, as_text | dict.fromkeys(late, str)

@@ -14,6 +14,7 @@ from lifetab.errors import InputError
 from lifetab.io import binary, hmd, seerstat, wonder, workbook
 from lifetab.io.delimited import read_delimited
 from lifetab.io.limits import check_limit
+from lifetab.io.nesting import as_written, note_indents
 from lifetab.io.options import ReadOptions
 
 _BLOCK = 2**24
@@ -54,7 +55,7 @@ def _read_text(text: bytes, path: Path, options: ReadOptions, notes: Notes) -> p
             "sign in and save the file again."
         )
     if hmd.recognises(head):
-        return hmd.read_hmd(text, path)
+        return hmd.read_hmd(text, path, notes)
     if wonder.recognises(head):
         return wonder.read_wonder(text, path, options, notes)
     other = seerstat.partner(path, is_dictionary=seerstat.is_dictionary(head))
@@ -62,8 +63,18 @@ def _read_text(text: bytes, path: Path, options: ReadOptions, notes: Notes) -> p
         both = text, as_utf8(read_bytes(other), other, options, notes)
         dictionary, rows = both if seerstat.is_dictionary(head) else both[::-1]
         if seerstat.is_dictionary(dictionary):
-            return seerstat.read_seerstat(dictionary.decode(), rows, path, options, notes)
-    return read_delimited(text, path, options, notes)
+            frame = seerstat.read_seerstat(dictionary.decode(), rows, path, options, notes)
+            return _with_indents(frame, dictionary + rows, options, notes)
+    return _with_indents(read_delimited(text, path, options, notes), text, options, notes)
+
+
+def _with_indents(
+    frame: pd.DataFrame, text: bytes, options: ReadOptions, notes: Notes
+) -> pd.DataFrame:
+    """Labels lose their spaces, so keep what the causes' indents say."""
+    for column in (name for name in frame.columns if options.role(name) == "cause"):
+        note_indents(as_written(frame[column].dropna().unique().tolist(), text), notes)
+    return frame
 
 
 def read_bytes(path: Path) -> bytes:
@@ -109,7 +120,10 @@ def as_utf8(raw: bytes, path: Path, options: ReadOptions, notes: Notes) -> bytes
                     f"{path} cannot be read as {encoding}: {error}. Check the encoding."
                 ) from None
             text = raw.decode("cp1252", errors="replace")
-            notes.add(f"{path} is not UTF-8, and was read as Windows-1252; read takes encoding=.")
+            note = f"{path} is not UTF-8, and was read as Windows-1252; read takes encoding=."
+            notes.infer("encoding", None, "Windows-1252", "read(encoding=...)", note=note)
+        if encoding:
+            notes.infer("encoding", None, encoding, "read(encoding=...)")
         raw = text.removeprefix("\ufeff").encode()
     if (zero := raw.find(b"\0")) >= 0:
         line = raw.count(b"\n", 0, zero) + 1

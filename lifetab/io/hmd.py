@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from lifetab._notes import Notes
 from lifetab.errors import InputError
 from lifetab.io.delimited import parse_rows
 
@@ -24,7 +25,7 @@ def recognises(head: bytes) -> bool:
     return bool(_HEADER.search(head))
 
 
-def read_hmd(text: bytes, path: Path) -> pd.DataFrame:
+def read_hmd(text: bytes, path: Path, notes: Notes) -> pd.DataFrame:
     """year, sex, age and the file's measure; the Total column becomes the sex 'total'.
 
     Years such as `1959-` and `1959+`, on either side of a change of territory, stay apart.
@@ -67,8 +68,11 @@ def read_hmd(text: bytes, path: Path) -> pd.DataFrame:
             for sex in names[len(keys) :]
         ]
         frame = pd.concat(sexes)
-    elif sex := re.search(r"\b(female|male|total|both sexes)s?\b", title, re.I):
-        frame["sex"] = sex[1].lower().replace("both sexes", "total")
+        notes.infer(kind, None, "from the title")
+    elif words := re.findall(r"\b(female|male|total|both sexes)s?\b(?! pop)", title, re.I):
+        # The country comes first, and may be "France, Total Population".
+        frame["sex"] = sex = words[-1].lower().replace("both sexes", "total")
+        notes.infer("sex", None, f"{sex}, from the title")
     first = [name for name in (labels[0], "sex", *labels[1:]) if name in frame]
     frame = frame[[*first, *(name for name in frame.columns if name not in first)]]
     frame.attrs["country"] = title.split(",")[0].strip()

@@ -8,21 +8,46 @@ import pandas as pd
 
 from lifetab._notes import Notes, listing
 from lifetab.errors import InputError
-from lifetab.io.names import MEASURES, role_of
+from lifetab.io.names import MEASURES
+from lifetab.io.options import ReadOptions
+
+_FOLLOW_UP = {"exit_date", "days", "months", "years"}
+_KEYS = ("age", "sex", "year", "cause")
 
 
-def join_files(frames: Sequence[pd.DataFrame], paths: Sequence[Path], notes: Notes) -> pd.DataFrame:
+def _common_names(
+    frame: pd.DataFrame, options: ReadOptions, holds_rates: bool, notes: Notes
+) -> dict[str, str]:
+    """Each column's role, where the table can have that role: a life table's `dx` is no date.
+
+    A column that the user has named keeps its name.
+    """
+    roles = {name: options.role(name) for name in frame.columns if not options.names(name)}
+    if holds_rates:
+        roles = {name: "deaths" if role == "dead" else role for name, role in roles.items()}
+        roles = {name: role for name, role in roles.items() if role in (*_KEYS, *MEASURES)}
+    elif _FOLLOW_UP & set(roles.values()):
+        roles = {name: role for name, role in roles.items() if role not in MEASURES}
+    taken = [*roles.values(), *(options.role(name) for name in frame.columns if name not in roles)]
+    renamed = {name: role for name, role in roles.items() if role and taken.count(role) == 1}
+    for name, role in renamed.items():
+        if name != role:
+            notes.infer(role, name)
+    return renamed
+
+
+def join_files(
+    frames: Sequence[pd.DataFrame], paths: Sequence[Path], options: ReadOptions, notes: Notes
+) -> pd.DataFrame:
     """Rows are labelled '12 of deaths.txt'. Deaths and rates together also give exposure."""
     several = len({frame.attrs.get("country") for frame in frames} - {None}) > 1
+    roles = {options.role(name) for frame in frames for name in frame.columns}
+    holds_rates = bool(roles & {"exposure", "rate", "qx", "lx", "prob"}) and not roles & _FOLLOW_UP
     stacks: dict[frozenset[str], list[pd.DataFrame]] = {}
     for frame, path in zip(frames, paths, strict=True):
         if several:
             frame = frame.assign(country=frame.attrs.get("country"))
-        roles = {name: role_of(name) for name in frame.columns}
-        once = [role for role in roles.values() if list(roles.values()).count(role) == 1]
-        frame = frame.rename(
-            columns={n: role for n, role in roles.items() if role and role in once}
-        )
+        frame = frame.rename(columns=_common_names(frame, options, holds_rates, notes))
         stacks.setdefault(frozenset(frame.columns), []).append(
             frame.set_axis([f"{row} of {path.name}" for row in frame.index])
         )
@@ -34,7 +59,10 @@ def join_files(frames: Sequence[pd.DataFrame], paths: Sequence[Path], notes: Not
                 f"One of {names} holds a population count, which is not an exposure. "
                 "Download the exposures."
             )
-        keys, theirs = ([n for n in side.columns if n not in MEASURES] for side in (joined, other))
+        keys, theirs = (
+            [name for name in side.columns if options.role(name) not in MEASURES]
+            for side in (joined, other)
+        )
         if (
             set(keys) != set(theirs)
             or len(set(joined.columns) & set(other.columns)) > len(keys)
@@ -75,6 +103,7 @@ def join_files(frames: Sequence[pd.DataFrame], paths: Sequence[Path], notes: Not
         deaths, rate = (pd.to_numeric(joined[name], errors="coerce") for name in ("deaths", "rate"))
         # No rate and no deaths means that nobody was there. A rate of zero does not say how many.
         joined["exposure"] = (deaths / rate.where(rate > 0)).mask(rate.isna() & (deaths == 0), 0)
-        notes.add("Exposure is deaths over the rate, and is unknown where the rate is zero.")
+        note = "Exposure is deaths over the rate, and is unknown where the rate is zero."
+        notes.infer("exposure", None, "deaths over the rate", note=note)
     joined.attrs.clear()
     return joined

@@ -75,10 +75,11 @@ def note_skipped(rows: Sequence[Row], where: str, path: Path, notes: Notes) -> N
         scaled = any(
             re.search(r"thousands|millions|per \d|per cent|000s?\b", text, re.I) for text in texts
         )
-        (notes.warn if scaled else notes.add)(
-            f"Text {where} the table in {path} was skipped: {listing(map(repr, texts), sep='; ')}."
-            + " Check the columns' units." * scaled
-        )
+        shown = listing(map(repr, texts), sep="; ")
+        note = f"Text {where} the table in {path} was skipped: {shown}."
+        notes.infer("text", None, f"skipped {where} the table: {shown}", note=note * (not scaled))
+        if scaled:
+            notes.warn(f"{note} Check the columns' units.")
 
 
 def column_names(header: Row, path: Path) -> list[str]:
@@ -143,10 +144,9 @@ def tidy(frame: pd.DataFrame, path: Path, notes: Notes) -> pd.DataFrame:
         )
         totals[rows] |= role_of(name) == "age" or _alone(frame.iloc[rows], name, frame.index[-1])
     if totals.any():
-        notes.add(
-            f"Totals in {path} were left out: row "
-            f"{listing(frame.index[totals], int(totals.sum()))}."
-        )
+        which = f"row {listing(frame.index[totals], int(totals.sum()))}"
+        note = f"Totals in {path} were left out: {which}."
+        notes.infer("totals", None, f"left out: {which}", note=note)
     blank = frame.isna().to_numpy()
     keep = ~blank.all(axis=1) & ~totals
     spare = [
@@ -189,5 +189,6 @@ def _one_spelling(
     usual: dict[Any, Any] = {}
     for i in np.argsort(-counts, kind="stable"):
         if usual.setdefault(keys[i], values[i]) != values[i]:
+            notes.infer(role_of(name) or name, name, f"{values[i]!r} is {usual[keys[i]]!r}")
             notes.warn(f"In {path}, {name} {values[i]!r} was read as {usual[keys[i]]!r}.")
     return [usual[key] for key in keys]

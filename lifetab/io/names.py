@@ -1,8 +1,10 @@
 """The roles that columns play, and the names that they go by."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import Any
 
 SYNONYMS = {
     "age": (
@@ -61,13 +63,50 @@ SYNONYMS = {
     "detection": ("detection_mode", "mode_of_detection"),
 }
 
+# What a role's column is taken as, where its name does not say.
+MEANINGS = {
+    "age": "age in years",
+    "year": "calendar year",
+    "cause": "cause of death",
+    "deaths": "counts of deaths",
+    "exposure": "person-years",
+    "rate": "deaths per person-year",
+    "qx": "probability of dying within the age group",
+    "lx": "survivors to the start of the age group",
+    "ax": "years lived in the age group by those who die in it",
+    "prob": "probability of surviving the age group",
+    "cases": "counts of cases",
+    "diagnosis_date": "date of diagnosis",
+    "exit_date": "date of death or last contact",
+    "days": "follow-up in days",
+    "months": "follow-up in months",
+    "years": "follow-up in years",
+    "id": "one value a person",
+    "case_id": "the id of each referent's patient",
+    "diameter": "diameter in millimetres",
+}
+
 MEASURES = ("deaths", "exposure", "rate", "qx", "lx", "ax", "prob", "cases", "share")
+
+
+class Piece(str):
+    """Text from between the commas of a list on the command line. It may be part of a label."""
+
+    before: str = ""
 
 
 @lru_cache(maxsize=1024)
 def plain(name: str) -> str:
     """A name in lower case, with underscores for anything but letters and digits."""
     return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
+
+
+def as_typed(value: Any) -> str:
+    """A value as text, so that 1953, 1953.0 and ' 1953' agree, and 'Male' with 'male'."""
+    text = unicodedata.normalize("NFKC", str(value)).strip().casefold()
+    if text.endswith(".0") and text[:-2].lstrip("-").isdigit():  # but C18.0 is not C18
+        return text[:-2]
+    return text.removesuffix(" 00:00:00")
 
 
 def candidates(role: str, names: Iterable[str]) -> list[str]:
@@ -92,6 +131,17 @@ def is_total(value: object) -> bool:
     return bool(_TOTAL.fullmatch(plain(str(value))))
 
 
+def sounds_like_total(value: object) -> bool:
+    """As `is_total`, with the words and codes that could also name a group of its own."""
+    return is_total(value) or bool(_LIKE_TOTAL.fullmatch(plain(str(value))))
+
+
+_LIKE_TOTAL = re.compile(
+    r"overall|any(_cause)?|tot|aaa|(.*_)?a00_[uyz]\d\d(_.*)?|all_causes?_(mortality|deaths)"
+    r"|total_mortality|totale?s?|totalt|totaal|(ins)?gesamt|zusammen|summ[ae]|samtliga(_.*)?|i_alt"
+    r"|alle?(_(todes)?ursachen|_dødsårsager|_doodsoorzaken)?|ensemble|toutes(_les)?_causes|ogółem"
+    r"|razem|celkem|yhteensä|összesen|(todas|tutte)(_l?[ae]s?)?_caus(as|e)|всего|総数|总计"
+)
 _ROLES = {name: role for role, names in SYNONYMS.items() for name in (*names, role)}
 _TOTAL = re.compile(
     r"(grand_|sub_?)?totals?(_deaths|_all_ages|_all_causes)?|sum|both(_sexes)?|male_and_female"

@@ -15,6 +15,8 @@ from lifetab.io.options import ReadOptions
 
 BLANKS = ("", ".", "na", "nan", "n/a", "null")
 _CODE = re.compile(r"0\d+")
+_SETTLE = "read(decimal=...)"
+_MOST_CODES = 200
 _LABELS = ("id", "case_id", "cause")
 _SMALL = ("age", "years", "life_expectancy", "loss", "ax", "prob")  # never in the thousands
 _LARGE = ("deaths", "exposure", "cases", "lx", "days")
@@ -50,6 +52,24 @@ def needs_text(cells: Iterable[str]) -> bool:
     return any(map(_CODE.fullmatch, cells)) or (bool(dotted) and all(map(_is_ambiguous, dotted)))
 
 
+def _telling_code(texts: list[str]) -> str | None:
+    """A cell that shows its column to hold codes: 007, or 8.10 among figures such as 8.2."""
+    if padded := next(filter(_CODE.fullmatch, texts), None):
+        return padded
+    dotted = [text for text in texts if re.fullmatch(r"\d+\.\d*[1-9]\d*", text)]
+    shortest = min((len(text.partition(".")[2]) for text in dotted), default=0)
+    longer = (
+        text for text in dotted if text.endswith("0") and len(text.partition(".")[2]) > shortest
+    )
+    return next(longer, None) if len(texts) <= _MOST_CODES else None
+
+
+def may_be_codes(column: "pd.Series[Any]", role: str | None) -> bool:
+    """Whether a column that was parsed as numbers has so few values that they could be codes."""
+    few = column.dtype.kind in "fi" and column.head(5000).nunique() <= _MOST_CODES
+    return few and role in (None, "cause")
+
+
 def settle_numbers(
     frame: pd.DataFrame, path: Path, options: ReadOptions, likely: str | None, notes: Notes
 ) -> pd.DataFrame:
@@ -67,10 +87,17 @@ def settle_numbers(
             if sum(bool(marks(str(cell))) for cell in sample) >= len(sample) / 2 > 0:
                 codes, distinct = pd.factorize(column)
                 texts = [cell for cell in distinct if isinstance(cell, str)]
-                if not (any(map(_CODE.fullmatch, texts)) and role_of(name) in (None, *_LABELS)):
+                if role_of(name) in (None, *_LABELS) and (code := _telling_code(texts)):
+                    if "." in code:
+                        notes.infer(
+                            role_of(name) or name, name, f"codes such as {code!r}, not numbers"
+                        )
+                else:
                     columns[name] = codes, distinct, texts
                     if role_of(name) not in (None, *_LABELS):
                         seen |= _evidence(texts, role_of(name))
+    if decimal == ".":
+        notes.infer("numbers", None, "decimal points", _SETTLE)
     mark = decimal or (seen.pop() if len(seen) == 1 else None)
     for name, (codes, distinct, texts) in columns.items():
         own = _evidence(texts, role_of(name))
@@ -92,7 +119,10 @@ def settle_numbers(
                 "thousand. Say which mark is the decimal, with read's decimal='.' or decimal=','."
             )
         if doubt and not (decimal or own or mark) and "," in doubt:
-            notes.add(f"In {path}, commas in {name} were read as thousands; read takes decimal=.")
+            note = f"In {path}, commas in {name} were read as thousands; read takes decimal=."
+            notes.infer("numbers", name, "commas between thousands", _SETTLE, note=note)
+        elif chosen == ",":
+            notes.infer("numbers", None, "decimal commas", _SETTLE)
         values = [_value(cell, chosen or ".") for cell in distinct]
         frame[name] = pd.Series(
             np.array([*values, np.nan], dtype=object)[codes], frame.index

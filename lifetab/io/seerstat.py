@@ -8,6 +8,7 @@ import pandas as pd
 
 from lifetab._notes import Notes, plural
 from lifetab.errors import InputError
+from lifetab.io.declared import note_suppressed
 from lifetab.io.delimited import parse_rows
 from lifetab.io.layout import column_names
 from lifetab.io.options import ReadOptions
@@ -127,10 +128,7 @@ def _numbers_if_all(
         return cells
     hidden = cells == "^"
     if hidden.any() and name.lower() == "count":
-        notes.warn(
-            f"{path} has {plural(hidden.sum(), 'suppressed count')}; "
-            "read's suppressed= gives them a value."
-        )
+        note_suppressed(int(hidden.sum()), path, options, notes)
         values = values if options.suppressed is None else values.mask(hidden, options.suppressed)
     return values
 
@@ -148,6 +146,9 @@ def _with_roles(frame: pd.DataFrame, about: Dictionary, path: Path, notes: Notes
         if len(found) == 1 or len(exact) == 1:
             renamed[(exact or found)[0]] = role
     frame = frame.rename(columns=renamed)
+    for name, role in renamed.items():
+        if role != "rate" or mortality:
+            notes.infer(role, name)
     if "rate" in frame:
         per = about.options.get("ratesascasesper", "")
         if not (per.isdigit() and int(per) and pd.api.types.is_numeric_dtype(frame["rate"])):
@@ -155,11 +156,15 @@ def _with_roles(frame: pd.DataFrame, about: Dictionary, path: Path, notes: Notes
                 f"The dictionary of {path} does not give its rates' unit. Export it again."
             )
         frame["rate"] = frame["rate"] / int(per)
-        if not mortality:
+        if mortality:
+            notes.facts["per"] = int(per)
+            notes.infer("rate", None, f"per {int(per):,}, as the dictionary says")
+        else:
             frame = frame.rename(columns={"rate": "incidence"})
     if "exposure" in frame and "age" in frame and (ageless := frame["age"] == "Unknown").any():
+        notes.infer("age", None, "rows of unknown age left out")
         notes.warn(f"{plural(ageless.sum(), 'row')} of unknown age in {path} were left out.")
         frame = frame[~ageless]
     if "months" in frame:
-        notes.add(f"{path} counts completed months, so follow-up is half a month short on average.")
+        notes.facts["completed"] = True
     return frame

@@ -1,6 +1,7 @@
 """Exports of CDC WONDER."""
 
 import re
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from lifetab._notes import Notes, plural
 from lifetab.errors import InputError
+from lifetab.io.declared import note_suppressed
 from lifetab.io.delimited import parse_rows, split_rows
 from lifetab.io.layout import column_names
 from lifetab.io.options import ReadOptions
@@ -15,7 +17,9 @@ from lifetab.io.options import ReadOptions
 _HEADER = re.compile(rb'"?Notes"?([\t,]).*Code"?[\t,].*Deaths')
 _FOOTER = re.compile(rb'^"?---"?[\t,]*$', re.M)
 _CAUSE = re.compile(r"ICD|Cause|Injury Mechanism", re.I)
-_OVERLAPPING = re.compile(r"\d+ Cause List|^MCD|Multiple Cause")
+_OVERLAPPING = re.compile(r"^MCD|Multiple Cause")
+_CAUSE_FILTER = re.compile(r"ICD|Cause|Injury|Drug/Alcohol|\b[UM]CD\b")
+_PARAMETER = re.compile(r"([A-Z][\w /&()-]{2,60}): (.*)")
 _UNKNOWN = ("Suppressed", "Not Applicable", "Unreliable", "Missing", "Not Available")
 
 
@@ -33,10 +37,12 @@ def read_wonder(text: bytes, path: Path, options: ReadOptions, notes: Notes) -> 
     frame = parse_rows(body.rstrip(), separator, names, 2, path).dropna(how="all")
     totals = frame["Notes"] == "Total"
     if totals.any():
-        notes.add(f"{plural(totals.sum(), 'row')} of totals in {path} were left out.")
+        rows = plural(totals.sum(), "row")
+        note = f"{rows} of totals in {path} were left out."
+        notes.infer("totals", None, f"{rows} left out", note=note)
     frame, keys = frame[~totals], [name for name in names if f"{name} Code" in names]
 
-    out = pd.DataFrame(index=frame.index)
+    out, age = pd.DataFrame(index=frame.index), None
     cause = next((name for name in reversed(keys) if _CAUSE.search(name)), None)
     for name in keys:
         if name == "Year" and frame["Year Code"].str.isdigit().all():
@@ -44,13 +50,25 @@ def read_wonder(text: bytes, path: Path, options: ReadOptions, notes: Notes) -> 
         elif name in ("Gender", "Sex"):
             out["sex"] = frame[name].str.lower()
         elif re.search(r"\bAges?\b", name):  # of two age columns, the later is the finer
-            out["age"] = frame[name]
+            out["age"], age = frame[name], name
         elif name == cause or not _CAUSE.search(name):
             out["cause" if name == cause else name] = frame[name]
+    for role, column in (("age", age), ("cause", cause), ("exposure", "Population")):
+        if column:
+            notes.infer(role, column)
+    _read_query(footer, "Year" in keys, path, notes)
     if cause and _OVERLAPPING.search(cause):
         notes.warn(
-            f"The causes in {path} ({cause}) can overlap, and then deaths count twice. Keep "
-            "causes that exclude each other, with where."
+            f"The causes in {path} ({cause}) can overlap, and then deaths count twice. Export "
+            "the underlying cause in their place."
+        )
+    elif (
+        cause
+        and "Cause List" in cause
+        and not frame[cause].str.contains("All other", case=False).any()
+    ):
+        notes.facts.setdefault(
+            "only_causes", f"those of the {cause} in {path.name}, which has no residual"
         )
     if "Population" not in frame:
         raise InputError(f"{path} has no Population column. Export it again with that measure.")
@@ -62,15 +80,11 @@ def read_wonder(text: bytes, path: Path, options: ReadOptions, notes: Notes) -> 
             )
 
     if (hidden := frame["Deaths"] == "Suppressed").any():
-        count = plural(hidden.sum(), "suppressed count")
-        if options.suppressed is None:
-            notes.warn(
-                f"{path} has {count}, left unknown. To assume a value, use read's suppressed=5."
-            )
-        else:
-            notes.warn(f"As asked, {count} in {path} became {options.suppressed:g}.")
+        note_suppressed(int(hidden.sum()), path, options, notes)
+        if options.suppressed is not None:
             out["deaths"] = out["deaths"].mask(hidden, options.suppressed)
     if "age" in out and (ageless := out["age"] == "Not Stated").any():
+        notes.infer("age", None, "deaths of unstated age left out")
         notes.warn(
             f"{plural(out['deaths'][ageless].sum(), 'death')} of unstated "
             f"age in {path} were left out."
@@ -86,6 +100,34 @@ def read_wonder(text: bytes, path: Path, options: ReadOptions, notes: Notes) -> 
     return out
 
 
+def _read_query(footer: str, by_year: bool, path: Path, notes: Notes) -> None:
+    """The footer says what the export was limited to, which its rows do not show."""
+    query = footer.partition("Query Parameters:")[2].partition("---")[0]
+    parameters: dict[str, str] = {}
+    for line in query.split("\n"):
+        line = line.strip('"\t, ')
+        if match := _PARAMETER.fullmatch(line):
+            parameters[match[1]] = match[2]
+        elif parameters:  # a long list goes on
+            parameters[next(reversed(parameters))] += f" {line}"
+    for name, value in parameters.items():
+        if _CAUSE_FILTER.search(name):
+            shown = textwrap.shorten(value, 90, placeholder=" ...")
+            notes.facts["only_causes"] = f"{name} {shown}"
+            notes.infer("cause", None, f"only {name} {shown}")
+            notes.warn(
+                f"{path} holds only some causes of death: its query is limited to {name}: {shown} "
+                "For a population's life expectancy, export all causes."
+            )
+        elif (
+            "Year" in name and not by_year and (year := re.search(r"\d{4} \([^)]*partial\)", value))
+        ):
+            notes.warn(
+                f"{path} has only part of the deaths of {year[0]!r}, so its rates are too low. "
+                "Export whole years only."
+            )
+
+
 def _with_zeros(frame: pd.DataFrame, path: Path, notes: Notes) -> pd.DataFrame:
     keys = [name for name in frame.columns if name not in ("cause", "deaths", "exposure")]
     cells = frame.drop_duplicates(keys) if keys else frame.head(1)
@@ -94,5 +136,7 @@ def _with_zeros(frame: pd.DataFrame, path: Path, notes: Notes) -> pd.DataFrame:
     found = every.merge(frame[[*keys, "cause"]].drop_duplicates(), how="left", indicator=True)
     absent = every[np.asarray(found["_merge"] == "left_only")].set_index("_row").rename_axis(None)
     if len(absent):
-        notes.add(f"{plural(len(absent), 'row')} with no deaths, which {path} hides, were added.")
+        rows = plural(len(absent), "row")
+        note = f"{rows} with no deaths, which {path} hides, were added."
+        notes.infer("deaths", None, f"zero in {rows} that the export hides", note=note)
     return pd.concat([frame, absent.assign(deaths=0)])[frame.columns]

@@ -13,6 +13,7 @@ from lifetab._notes import Notes, listing, suggestion
 from lifetab.errors import InputError
 from lifetab.io import layout
 from lifetab.io.limits import check_limit, check_shape
+from lifetab.io.nesting import note_indents
 from lifetab.io.numbers import settle_numbers
 from lifetab.io.options import ReadOptions
 
@@ -61,9 +62,10 @@ def read_workbook(raw: bytes, path: Path, options: ReadOptions, notes: Notes) ->
     kept = {number + 1: rows[number] for number in range(first, stop) if rows[number]}
     padded = [row + (None,) * (width - len(row)) for row in kept.values()]
     frame = pd.DataFrame(padded, list(kept), range(width), dtype=object)
-    frame = layout.tidy(
-        frame.set_axis(layout.column_names(header, path), axis=1).infer_objects(), path, notes
-    )
+    frame = frame.set_axis(layout.column_names(header, path), axis=1).infer_objects()
+    for column in (name for name in frame.columns if options.role(name) == "cause"):
+        note_indents(frame[column].unique(), notes)
+    frame = layout.tidy(frame, path, notes)
     return settle_numbers(frame.infer_objects(), path, options, None, notes)
 
 
@@ -75,6 +77,7 @@ def _pick_sheet(book: Any, path: Path, name: str | None, notes: Notes) -> Any:
     if name is not None:
         if name not in sheets:
             raise InputError(f"{path} has no sheet {name!r}. {suggestion(name, sheets)}")
+        notes.infer("sheet", None, name, "read(sheet=...)")
         return sheets[name]
     used = [title for title in sheets if heads[title]] or list(sheets)[:1]
     tables = [
@@ -86,5 +89,6 @@ def _pick_sheet(book: Any, path: Path, name: str | None, notes: Notes) -> Any:
             f"Pick one with read's sheet={tables[0]!r}."
         )
     if len(used) > 1:
-        notes.add(f"Of the sheets in {path}, {tables[0]!r} was read.")
+        note = f"Of the sheets in {path}, {tables[0]!r} was read."
+        notes.infer("sheet", None, tables[0], "read(sheet=...)", note=note)
     return sheets[tables[0]]

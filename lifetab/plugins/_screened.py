@@ -9,8 +9,9 @@ import pandas as pd
 
 from lifetab._arrays import BoolArray, FloatArray, IntArray
 from lifetab._notes import Notes
-from lifetab.inputs.cohort import Cohort, read_cohort
-from lifetab.inputs.table import TableLike, as_typed, open_table
+from lifetab.inputs.cohort import Cohort, completed_ages, read_cohort
+from lifetab.inputs.namesakes import open_cohort, outdated
+from lifetab.inputs.table import TableLike, as_typed
 from lifetab.inputs.values import numbers
 
 _DETECTION = {
@@ -45,9 +46,9 @@ class ScreenedCohort:
         where: Mapping[str, Any] | None = None,
     ) -> "ScreenedCohort":
         """Validate a table as `correct` does."""
-        table = open_table(cohort, "the cohort", Notes(), columns=columns, where=where)
+        table = open_cohort(cohort, Notes(), columns=columns, where=where)
         patients = read_cohort(
-            table, Notes(), death_values, ["scenario"] * ("scenario" in table.frame)
+            table, table.notes, death_values, ["scenario"] * ("scenario" in table.frame)
         )
         column = table.require("detection")
         codes, words = pd.factorize(table.frame[column])
@@ -132,20 +133,19 @@ class ScreenedCohort:
         """
         cohort, table = self._cohort, self._cohort.table
         rows = np.arange(len(table)) if rows is None else rows
-        found = {role: table.find(role) for role in (*_OUTDATED, "id", "weight", "dead")}
-        gone = [name for role, name in found.items() if name and role != "id"]
+        gone = outdated(table, (*_OUTDATED, "weight", "dead"))
         kept = replace(table, frame=self.frame.drop(columns=gone))
         # Renamed to their roles, the columns need no columns= in the next verb.
         frame = kept.by_role().iloc[rows].reset_index(drop=True)
-        if found["id"] is None:
+        if table.find("id") is None:
             frame.insert(0, "id", rows + 1)
         # Whole ages are completed years. Moved ages are not whole, so the half year goes in now.
-        age = cohort.age + 0.5 * np.all(cohort.age % 1 == 0)
+        age = cohort.age + 0.5 * completed_ages(table, cohort.age)
         frame["age"] = age[rows] + lead_time
         if cohort.diagnosed is not None:
             frame["year"] = cohort.diagnosed.years[rows] + lead_time
         frame["years"] = cohort.time[rows] - lead_time
         frame["dead"] = cohort.dead[rows].astype(np.int64)
-        if share is not None or found["weight"]:
+        if share is not None or table.find("weight"):
             frame["weight"] = cohort.weight[rows] * (1 if share is None else share)
         return frame.assign(lead_time=lead_time, **columns)

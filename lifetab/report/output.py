@@ -11,6 +11,7 @@ from lifetab.errors import InputError
 from lifetab.io.writing import as_csv, as_json, as_workbook, write_whole
 from lifetab.results.base import Result
 from lifetab.results.display import described
+from lifetab.results.reading import as_lines
 
 TABLES = (".csv", ".json", ".xlsx")
 SUFFIXES = (*TABLES, ".html", ".png", ".svg", ".pdf")
@@ -60,7 +61,7 @@ def save(
 
 def _about(result: Result) -> pd.DataFrame:
     rows = [("finding", result.finding()), ("methods", result.methods()), ("lifetab", __version__)]
-    rows += [("warning", text) for text in result.warnings] + [
-        ("note", text) for text in result.notes
-    ]
+    rows += [("warning", text) for text in result.warnings]
+    rows += [("reading", text) for text in as_lines(result._reading, result.settings)]
+    rows += [("note", text) for text in result.notes]
     return pd.DataFrame([*rows, *described(result.settings).items()], columns=["item", "text"])

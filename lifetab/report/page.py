@@ -13,6 +13,7 @@ from lifetab._version import __version__
 from lifetab.report.figures import image
 from lifetab.results.base import Result
 from lifetab.results.display import described, readable
+from lifetab.results.reading import other_notes
 from lifetab_data import DATASETS
 
 _MOST_ROWS = 2000
@@ -41,7 +42,7 @@ def _section(heading: str, result: Result, view: pd.DataFrame | None) -> dict[st
         tables = {"As asked": view} | tables
     svg = image(result, "svg")
     width = re.search(rb'width="([\d.]+)pt"', svg)
-    keys, methods = result.settings.get("by", ()), result.methods()
+    keys, methods = result.settings.get("by") or (), result.methods()
     return {
         "heading": heading,
         "finding": result.finding(),
@@ -49,7 +50,8 @@ def _section(heading: str, result: Result, view: pd.DataFrame | None) -> dict[st
         "plot_width": float(width[1]) if width else 500,
         "tables": [_table(*item, keys) for item in tables.items()],
         "warnings": result.warnings,
-        "notes": result.notes,
+        "reading": result.reading().to_numpy().tolist(),
+        "notes": other_notes(result.notes, result._reading),
         "methods": methods,
         "settings": described(result.settings),
         "references": result.references(),
@@ -60,7 +62,7 @@ def _section(heading: str, result: Result, view: pd.DataFrame | None) -> dict[st
 
 
 def _table(caption: str, frame: pd.DataFrame, keys: Sequence[str]) -> dict[str, Any]:
-    shown = readable(frame.head(_MOST_ROWS), len(keys))
+    shown = readable(frame.head(_MOST_ROWS), keys)
     return {
         "caption": caption,
         "columns": [name if name in keys else name.replace("_", " ") for name in shown.columns],

@@ -9,6 +9,7 @@ import pandas as pd
 from lifetab.inputs.strata import Strata
 from lifetab.results.base import Result, findings
 from lifetab.results.extrapolation import describe_tail
+from lifetab.results.options import describe_options
 from lifetab.survival.backtest import Trial
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ class Backtest(Result):
         return (
             f"{who} are censored {self._cut}. {describe_tail(self.settings)} The area to "
             f"{self.settings['horizon']:g} years is set against that under the same patients' "
-            "full Kaplan-Meier curve."
+            f"full Kaplan-Meier curve. {describe_options(self.settings)}"
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

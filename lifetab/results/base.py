@@ -1,17 +1,20 @@
 """What every result can do."""
 
+import copy
 import os
+import re
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
-from lifetab._notes import listing
+from lifetab._notes import REMARKS, Inference, Notes, listing
+from lifetab.results import reading
 from lifetab.results.display import readable
 from lifetab.results.references import cited
 
@@ -37,7 +40,13 @@ class Result(ABC):
     settings: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    _reading: tuple[Inference, ...] = ()
     _inputs: tuple[Path, ...] = ()
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if not hasattr(cls, "title"):
+            cls.title = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cls.__name__).capitalize()
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:
@@ -59,6 +68,24 @@ class Result(ABC):
         """The main figures."""
         return self.to_frame()
 
+    def reading(self) -> pd.DataFrame:
+        """What was inferred about the data: input, role, column, taken_as, settle_with."""
+        return reading.as_frame(self._reading)
+
+    def derived_from(self, *sources: "Result | pd.DataFrame") -> Self:
+        """For a plugin's result: a copy that also has the reading of `sources`, and spares their
+        files when it is saved. A source is a result, or a frame that a verb returned."""
+        notes = Notes()
+        for source in (self, *sources):
+            if isinstance(source, Result):
+                notes.take_over((), (), source._reading, source._inputs)
+            else:
+                notes.take_over(*(source.attrs.get(key, ()) for key in REMARKS))
+        derived = copy.copy(self)
+        object.__setattr__(derived, "_reading", tuple(notes.reading))
+        object.__setattr__(derived, "_inputs", tuple(notes.files))
+        return derived
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a table, a plot or a page, by the suffix. An input is never overwritten."""
         from lifetab.report.output import save
@@ -75,12 +102,13 @@ class Result(ABC):
         return sorted({*cited(self.methods()), *(work for work in asked if isinstance(work, str))})
 
     def _remarks(self) -> list[str]:
-        return [f"Warning: {text}" for text in self.warnings] + [f"Note: {t}" for t in self.notes]
+        warnings = [f"Warning: {text}" for text in self.warnings]
+        return warnings + reading.remarks(self.notes, self._reading, self.settings)
 
     def _glance(self) -> tuple[pd.DataFrame, list[str]]:
         summary = self.summary()
         more = len(summary) - _ROWS_SHOWN
-        shown = readable(summary.head(_ROWS_SHOWN), len(self.settings.get("by", ())))
+        shown = readable(summary.head(_ROWS_SHOWN), self.settings.get("by") or ())
         return shown, ([f"... and {more:,} more rows"] if more > 0 else []) + self._remarks()
 
     def __repr__(self) -> str:

@@ -16,7 +16,9 @@ from lifetab.inputs.groupings import Grouping, merge_labels
 from lifetab.inputs.strata import Strata, stratify
 from lifetab.inputs.table import Table
 from lifetab.results.base import Result, findings
+from lifetab.results.display import setting_text
 from lifetab.results.life_table import describe_tables
+from lifetab.results.options import describe_component, describe_options, paragraph
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,6 +51,7 @@ class Decomposition(Result):
     _bands: AgeGrid | None  # of the cases
     _causes: tuple[Any, ...]
     _groups: tuple[Any, ...]
+    _rules: tuple[str, ...]
     _parts: Parts  # with strata on the first axis
     _draws: Parts | None  # with draws on the first axis and strata on the second
 
@@ -142,15 +145,17 @@ class Decomposition(Result):
                     bands = AgeGrid(bands.start[band_firsts], bands.end)
                 else:
                     notes += ("Composition keeps the cases' age bands, which the new ones cut.",)
-        cause_names, add_causes = merge_labels(self._causes, causes or {}, "causes")
-        group_names, add_groups = merge_labels(self._groups, groups or {}, "groups")
+        new_causes = merge_labels(self._causes, causes or {}, "causes")
+        new_groups = merge_labels(self._groups, groups or {}, "groups")
 
         def add(parts: Parts) -> Parts:
-            mortality = add_causes @ np.add.reduceat(parts.mortality, firsts, axis=-1)
+            mortality = new_causes.add(np.add.reduceat(parts.mortality, firsts, axis=-1), -2)
             return replace(
                 parts,
-                mortality=np.einsum("hg,...gca->...hca", add_groups, mortality),
-                composition=add_groups @ np.add.reduceat(parts.composition, band_firsts, axis=-1),
+                mortality=new_groups.add(mortality, -3),
+                composition=new_groups.add(
+                    np.add.reduceat(parts.composition, band_firsts, axis=-1), -2
+                ),
             )
 
         return replace(
@@ -158,8 +163,8 @@ class Decomposition(Result):
             notes=notes,
             _grid=grid,
             _bands=bands,
-            _causes=cause_names,
-            _groups=group_names,
+            _causes=new_causes.names,
+            _groups=new_groups.names,
             _parts=add(self._parts),
             _draws=self._draws and add(self._draws),
         )
@@ -186,7 +191,7 @@ class Decomposition(Result):
         gap = f"{pair.sides[1]} minus {pair.sides[0]}"
         return replace(
             self,
-            settings={**self.settings, "by": pair.strata.names, "gap": gap},
+            settings={**self.settings, "by": pair.strata.names, "gap": gap, "gap_by": compare},
             _strata=pair.strata,
             _parts=subtract(self._parts, 0),
             _draws=self._draws and subtract(self._draws, 1),
@@ -245,6 +250,8 @@ class Decomposition(Result):
 
         gap = self.settings.get("gap")
         subject = f"The gap in life expectancy {what}, {gap}," if gap else f"Life expectancy {what}"
+        if causes := self.settings["only_causes"]:
+            subject = f"{subject.rstrip(',')}, if only these causes acted ({causes}),"
         lead = f"{subject} changed {sides_of(self.settings)} by"
         if "steps" in self.settings and {"start", "end"} <= set(self._strata.names):
             series, member = stratify(Table(self._strata.keys, ""), self._strata.names[:-2])
@@ -258,21 +265,38 @@ class Decomposition(Result):
 
     def methods(self) -> str:
         settings = self.settings
-        text = f"The change is split by age and cause with {_METHODS[settings['method']]}."
+        text = (
+            f"The change by {settings['compare']}, {sides_of(settings)}, is split by age and cause "
+            f"with {_METHODS[settings['method']]}."
+        )
+        if "steps" in settings:
+            text += (
+                f" Each step of the series {setting_text(settings['steps'])} is split by itself."
+            )
+        if gap := settings.get("gap"):
+            text += (
+                f" The change {sides_of(settings)} is split first, within each "
+                f"{settings['gap_by']}, and the parts are then subtracted, {gap}. The other "
+                "order, which splits the gap first, gives the same total but other parts."
+            )
         if settings["group"]:
             text += (
                 f" Life expectancy is the mean over {settings['group']}, weighted by cases; "
                 "Kitagawa's (1955) method separates composition from mortality."
             )
         if settings["adjust"]:
-            text += f" Rates and cases first go through the adjustment {settings['adjust'].name!r}."
+            text += (
+                " Rates and cases first go through the adjustment "
+                f"{describe_component(settings['adjust'])}."
+            )
         if settings["confidence"]:
             counts = "deaths (Poisson)" + (" and cases (multinomial)" if settings["group"] else "")
             text += (
                 f" The {100 * settings['confidence']:g}% intervals are percentiles of "
                 f"{settings['draws']:,} redraws of the {counts}."
             )
-        return f"{text} {describe_tables(settings)}"
+        options = describe_options(settings, random=bool(settings["confidence"]))
+        return paragraph(text, describe_tables(settings, self._rules), options)
 
     def plot(self, ax: "Axes | None" = None, *, top: int = 7, over: str | None = None) -> "Axes":
         """Stacked contributions by age for the `top` causes, with a panel for each stratum.

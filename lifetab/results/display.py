@@ -1,6 +1,6 @@
 """Frames rounded for reading."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,16 +13,16 @@ _COUNTS = ("patients", "deaths", "cases", "exposure")
 _AS_IS = ("age", "n", "time")
 
 
-def readable(frame: pd.DataFrame, keys: int = 0) -> pd.DataFrame:
-    """Text cells, with each `_low` and `_high` beside its estimate. The first `keys` stay exact."""
+def readable(frame: pd.DataFrame, keys: Collection[str] = ()) -> pd.DataFrame:
+    """Text cells, with each `_low` and `_high` beside its estimate. The `keys` stay exact."""
     paired = [name for name in frame if f"{name}_low" in frame and f"{name}_high" in frame]
     hidden = {f"{name}_{side}" for name in paired for side in ("low", "high")}
     out = {}
-    for position, name in enumerate(frame.columns):
+    for name in frame.columns:
         if name in hidden:
             continue
         column = frame[name]
-        if position < keys or name in _AS_IS or not pd.api.types.is_float_dtype(column):
+        if name in keys or name in _AS_IS or not pd.api.types.is_float_dtype(column):
             out[name] = [_as_is(value) for value in column]
             continue
         style = _style(name, column.to_numpy())
@@ -54,14 +54,16 @@ def _style(name: str, values: np.ndarray[Any, Any]) -> str:
 
 def described(settings: Mapping[str, Any]) -> dict[str, str]:
     """The settings that are in force, in words."""
-    return {name: text for name, value in settings.items() if (text := _setting(value))}
+    return {name: text for name, value in settings.items() if (text := setting_text(value))}
 
 
-def _setting(value: Any) -> str:
+def setting_text(value: Any) -> str:
     if value is None or value is False:
         return ""
     if isinstance(value, Mapping | pd.Series):
-        return "; ".join(f"{key} = {_setting(item)}" for key, item in value.items())
-    if isinstance(value, list | tuple):
-        return ", ".join(map(_setting, value))
+        return "; ".join(f"{key} = {setting_text(item)}" for key, item in value.items())
+    if isinstance(value, pd.DataFrame):
+        return f"a table of {len(value):,} rows"
+    if isinstance(value, list | tuple | np.ndarray):
+        return ", ".join(map(setting_text, value))
     return f"{value:g}" if isinstance(value, float) else str(value)

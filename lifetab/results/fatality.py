@@ -1,11 +1,14 @@
 """The result of `fatality_rates`."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
 from lifetab.results.base import Result
+from lifetab.results.display import setting_text
+from lifetab.results.options import describe_options, paragraph
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,9 +53,14 @@ class FatalityRates(Result):
         )
 
     def methods(self) -> str:
-        return (
-            f"A rate is the deaths from a cause within {self.settings['window']:g} years of "
-            "diagnosis over the person-years lived within them, by age and year of diagnosis."
+        settings, years = self.settings, setting_text(self.settings["years"])
+        periods = f"of {years}" if isinstance(settings["years"], Real) else f"that start in {years}"
+        return paragraph(
+            f"A rate is the deaths from a cause within {settings['window']:g} years of diagnosis "
+            "over the person-years lived within them, by age and year of diagnosis.",
+            f"The age groups are {setting_text(settings['ages'])}.",
+            years and f"Years are pooled in periods {periods}.",
+            describe_options(settings),
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

@@ -10,6 +10,7 @@ from lifetab._arrays import FloatArray
 from lifetab.inputs.strata import Strata
 from lifetab.results.base import Result, findings
 from lifetab.results.decomposition import sides_of
+from lifetab.results.options import describe_options, paragraph
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,9 +55,12 @@ class RateDecomposition(Result):
         return findings(lead, clauses, len(self._strata))
 
     def methods(self) -> str:
-        return (
-            "By Kitagawa's (1955) method, composition is each group's change in share times its "
-            "mean rate, and the rate component is its change in rate times its mean share."
+        return paragraph(
+            f"The crude rate is compared by {self.settings['compare']}, {sides_of(self.settings)}.",
+            f"By Kitagawa's (1955) method, composition is each {self.settings['group']} group's "
+            "change in share times its mean rate, and the rate component is its change in rate "
+            "times its mean share.",
+            describe_options(self.settings),
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

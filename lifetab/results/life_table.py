@@ -1,5 +1,6 @@
 """The result of `life_table`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -13,6 +14,8 @@ from lifetab.errors import InputError
 from lifetab.inputs.ages import AgeGrid
 from lifetab.inputs.strata import Strata
 from lifetab.results.base import Result, findings
+from lifetab.results.display import setting_text
+from lifetab.results.options import describe_options, paragraph
 from lifetab.tables import kernel
 from lifetab.tables.causes import delete_cause
 from lifetab.tables.intervals import Intervals
@@ -21,23 +24,48 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _RULES = {
-    "auto": "a(x) follows Andreev and Kingkade (2015) at age 0, Coale and Demeny (1983) at ages "
-    "1-4, the midpoint for single years, and Reed and Merrell (1939) for wider groups",
-    "constant": "the hazard is constant within each age group",
-    "midpoint": "deaths fall on average at the middle of each age group",
-    "own": "a(x) is as given in the data",
+    "infants": "Andreev and Kingkade (2015) at age 0",
+    "children": "Coale and Demeny (1983) at ages 1-4",
+    "single": "the midpoint for single years",
+    "wide": "Reed and Merrell (1939) for groups wider than a year",
+    "own": "the data's own column",
+    "constant": "a constant hazard within each age group",
+    "midpoint": "the midpoint of each age group",
 }
 
 
-def describe_tables(settings: Any) -> str:
-    """How the life tables behind a result were built."""
+def describe_tables(settings: Any, rules: Sequence[str]) -> str:
+    """How the life tables behind a result were built. `rules` are those that gave some a(x)."""
+    sentences = [f"The life tables start at age {settings['age']:g}."]
+    if rules:
+        *others, last = (_RULES[rule] for rule in rules)
+        sentences.append(
+            f"In them, a(x) follows {', '.join(others)}{' and ' * bool(others)}{last}."
+        )
+    if settings["per"] is not None:
+        sentences.append(f"Rates were given per {settings['per']:,g}.")
+    if settings["missing"] == "zero":
+        sentences.append("A missing cell is taken to have no deaths.")
+    if kannisto := settings.get("kannisto"):
+        since = "the open age group" if kannisto is True else f"age {kannisto:g}"
+        sentences.append(
+            f"From {since}, rates come from Kannisto's logistic model (Thatcher, Kannisto and "
+            "Vaupel 1998), fitted by Poisson likelihood."
+        )
     if settings["until"] is not None:
-        end = f"Only years lived before age {settings['until']:g} count."
+        sentences.append(f"Only years lived before age {settings['until']:g} count.")
     elif settings["open_years"] is not None:
-        end = f"The last age group is closed after {settings['open_years']:g} years."
-    else:
-        end = "The last age group is open, with L = l / m."
-    return f"In the life tables, {_RULES[settings['ax_rule']]}. {end}"
+        sentences.append(f"The last age group is closed after {settings['open_years']:g} years.")
+    elif settings["open_age"] is not None:
+        sentences.append("The last age group is open, with L = l / m.")
+    if settings["open_rate"] is not None:
+        sentences.append(f"Its death rate is set to {setting_text(settings['open_rate'])}.")
+    if settings["only_causes"]:
+        sentences.append(
+            "The tables are those that would hold if only these causes acted: "
+            f"{settings['only_causes']}."
+        )
+    return " ".join(sentences)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,6 +80,7 @@ class LifeTable(Result):
     _variance: FloatArray | None
     _all_causes: Intervals | None  # before any cause was deleted
     _causes: tuple[Any, ...]
+    _rules: tuple[str, ...]
     _shares: FloatArray | None  # of deaths: (strata, causes, ages)
 
     def to_frame(self) -> pd.DataFrame:
@@ -144,20 +173,27 @@ class LifeTable(Result):
             lead = f"Life expectancy between ages {start:g} and {until:g}"
         if without:
             lead += f", without {listing(without)},"
+        if causes := self.settings["only_causes"]:
+            lead += f"{',' * (not without)} if only these causes acted ({causes}),"
         ex = kernel.first_expectancy(self._cells)
         clauses = (f"{years:.2f} years{self._strata.clause(i)}" for i, years in enumerate(ex))
         return findings(f"{lead} is", clauses, len(ex))
 
     def methods(self) -> str:
-        text = describe_tables(self.settings)
-        if self.settings["without"]:
-            text += " Causes are deleted by Chiang's (1984) proportional hazards."
+        text = describe_tables(self.settings, self._rules)
+        text += f" The radix is {self.settings['radix']:,.10g}."
+        if births := setting_text(self.settings["birth_year"]):
+            text += f" They are cohort tables, for those born in {births}."
+        if without := setting_text(self.settings["without"]):
+            text += f" Deaths from {without} are deleted by Chiang's (1984) proportional hazards."
         if self._variance is not None:
             text += (
-                f" The {100 * self.settings['confidence']:g}% limits use Chiang's (1984) variance, "
-                "with the term of Silcocks, Jenner and Reza (2001) for the last age group."
+                f" The {100 * self.settings['confidence']:g}% limits use Chiang's (1984) variance"
+                + ", with the term of Silcocks, Jenner and Reza (2001) for the last age group"
+                * (self.settings["open_age"] is not None)
+                + "."
             )
-        return text
+        return paragraph(text, describe_options(self.settings))
 
     def plot(self, ax: "Axes | None" = None, *, column: str = "lx") -> "Axes":
         """One column of `to_frame` by age, with a line for each stratum."""

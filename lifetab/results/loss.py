@@ -15,6 +15,7 @@ from lifetab.inputs.strata import Strata, stratify
 from lifetab.inputs.table import Table
 from lifetab.results.base import Result, findings
 from lifetab.results.extrapolation import describe_tail
+from lifetab.results.options import describe_model, describe_options, paragraph
 from lifetab.survival.loss import StratumLoss
 
 if TYPE_CHECKING:
@@ -178,20 +179,35 @@ class Loss(Result):
     def methods(self) -> str:
         settings, matched = self.settings, "referents" in self.settings
         referents = (
-            "The referents are matched people, whose survival is estimated as the patients' is."
+            "The referents are matched people, whose survival is estimated as the patients' is; a "
+            "patient who has none is left out."
             if matched
             else "The referents' survival is the mean of the patients' own expected survival, by "
             "sex, age and calendar year (Ederer I)."
         )
-        text = f"Loss is the referents' life expectancy minus the patients'. {referents} "
-        text += describe_tail(settings)
+        sentences = ["Loss is the referents' life expectancy minus the patients'.", referents]
+        if settings.get("orphans") == "drop":
+            sentences.append("Referents whose patient is missing are dropped.")
+        sentences.append(describe_tail(settings))
+        if "formula" in settings:
+            sentences.append(describe_model(settings))
+        if settings.get("data"):
+            sentences.append(f"The loss is predicted for the people in {settings['data']}.")
+        if settings["horizon"] is not None:
+            sentences.append(f"Only the first {settings['horizon']:g} years after diagnosis count.")
+        if settings["discount"]:
+            sentences.append(f"Years are discounted at {100 * settings['discount']:g}% a year.")
+        if settings.get("proportion") == "mean-of-ratios":
+            sentences.append("The proportion lost is the mean of the patients' own proportions.")
         if draws := self._years.shape[1] - 1:
             source = (
                 f"{draws:,} bootstrap samples of each stratum's {'sets' if matched else 'patients'}"
             )
             how = "come from the delta method" if self._linear else f"are percentiles of {source}"
-            text += f" The {100 * settings['confidence']:g}% intervals {how}."
-        return text
+            sentences.append(f"The {100 * settings['confidence']:g}% intervals {how}.")
+        return paragraph(
+            *sentences, describe_options(settings, random=bool(draws and not self._linear))
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Both curves with the loss shaded and the extrapolated part dashed; a panel a stratum."""

@@ -7,6 +7,7 @@ import pandas as pd
 
 from lifetab._notes import listing, plural
 from lifetab.results.base import Result
+from lifetab.results.options import describe_options
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,7 +67,7 @@ class Match(Result):
         return (
             f"Each patient got up to {settings['ratio']} referents who were alive and observed on "
             f"her date of diagnosis, matched on {listing([age, *settings['on']])}. They were drawn "
-            f"{how}, and are followed from that date."
+            f"{how}, and are followed from that date. {describe_options(settings)}"
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

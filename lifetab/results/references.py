@@ -11,6 +11,10 @@ _WORKS = {
     "Chiang": "Chiang CL (1984). The Life Table and Its Applications. Krieger.",
     "Coale and Demeny": "Coale AJ, Demeny P, Vaughan B (1983). Regional Model Life Tables and "
     "Stable Populations, 2nd edition. Academic Press.",
+    "Corazziari": "Corazziari I, Quinn M, Capocaccia R (2004). Standard cancer patient population "
+    "for age standardising survival ratios. European Journal of Cancer 40:2307-2316.",
+    "Thatcher, Kannisto": "Thatcher AR, Kannisto V, Vaupel JW (1998). The Force of Mortality at "
+    "Ages 80 to 120. Odense University Press.",
     "Horiuchi": "Horiuchi S, Wilmoth JR, Pletcher SD (2008). A decomposition method based on a "
     "model of continuous change. Demography 45:785-801.",
     "Kitagawa": "Kitagawa EM (1955). Components of a difference between two rates. Journal of the "

@@ -10,6 +10,7 @@ from lifetab._arrays import FloatArray, limits
 from lifetab.inputs.strata import Strata
 from lifetab.plugins._arms import Arms
 from lifetab.results.base import Result
+from lifetab.results.options import describe_component, describe_options, paragraph
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,17 +70,19 @@ class LifeYearsSaved(Result):
         )
 
     def methods(self) -> str:
-        weighting = self.settings["weighting"]
+        settings, draws = self.settings, self._years.shape[1] - 1
         text = (
             "Each stratum's life expectancy and loss are weighted by the cases in the screening "
-            f"and control arms, with the weighting {weighting.name!r}."
+            f"and control arms, with the weighting {describe_component(settings['weighting'])}, "
+            f"for {settings['per']:,g} participants."
         )
-        if self._years.shape[1] > 1:
+        if draws:
+            cases = "and of the cases" if settings["redraw_cases"] else "with the cases held fixed"
             text += (
-                f" The {100 * self.settings['confidence']:g}% intervals are percentiles of "
-                f"{self._years.shape[1] - 1:,} draws."
+                f" The {100 * settings['confidence']:g}% intervals are percentiles of {draws:,} "
+                f"draws of the losses, {cases}."
             )
-        return text
+        return paragraph(text, describe_options(settings, random=bool(draws)))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each stratum's part of both measures, and their totals with intervals."""

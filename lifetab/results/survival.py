@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from lifetab._arrays import FloatArray, ratio
+from lifetab._notes import listing
 from lifetab.inputs.strata import Strata
 from lifetab.results.base import Result, findings
+from lifetab.results.options import describe_options, paragraph
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,11 +99,8 @@ class RelativeSurvival(Result):
             f"{self._label} is {_METHODS[settings['method']][1]}. The "
             f"{100 * settings['confidence']:g}% limits are taken on the {scale} scale."
         )
-        if settings["period"] is not None:
-            text += " As a period analysis, it counts only follow-up from {} to {}.".format(
-                *settings["period"]
-            )
-        return text
+        times = f"It is given at {listing(f'{time:g}' for time in self._times)} years."
+        return paragraph(text, times, describe_options(settings))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The estimate and its limits at the times asked for; ask for many to draw a curve."""

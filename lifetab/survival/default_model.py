@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from lifetab._arrays import FloatArray
 from lifetab.errors import InputError
-from lifetab.survival.expected import hazard_at
+from lifetab.survival.expected import Lives, hazard_at
 from lifetab.survival.flexible import Terms, fit_model, place_knots
 from lifetab.survival.lifetime import Span, end_of_follow_up
 from lifetab.survival.loss import Stratum, StratumLoss
 from lifetab.survival.predictions import mean_loss, years_lived
 from lifetab.survival.resampling import to_standard
+from lifetab.survival.weighting import as_people
 
 # The deaths needed; then the df of the baseline and of age's change over time; and whether age
 # also enters squared.
@@ -18,25 +20,25 @@ _MODELS = ((1000, 5, 2, True), (200, 4, 1, False), (50, 3, 0, False), (10, 1, 0,
 
 
 def flexible_loss(stratum: Stratum, *, span: Span) -> StratumLoss:
-    """Age, and sex where the rates have two sets, with a linear tail.
+    """Age and the population's keys, such as sex, with a linear tail.
 
     A model that does not converge gives way to the next simpler one, with a remark.
     """
     group = stratum.patients
     end_of_follow_up(group, span, 10)
-    dead, weight, lives = group.dead, group.weight, group.lives
+    dead, weight, lives = group.dead, as_people(group), group.lives
     background = hazard_at(lives, group.time[:, None])[:, 0]
     age = (lives.age - np.average(lives.age, weights=weight)) / 10
-    ages, keys = len(np.unique(age)), np.unique(lives.key)
+    ages, died = len(np.unique(age)), group.heads @ dead
     refusal = InputError(f"the flexible model needs {_MODELS[-1][0]} deaths. Merge strata.")
     failed = False
     for deaths, df, varying, curved in _MODELS:
-        if weight @ dead < deaths:
+        if died < deaths * (1 - 1e-9):
             continue
         columns = {"the constant": np.ones(len(age))}
         columns |= {"age": age} if ages > 1 else {}
         columns |= {"age squared": age**2} if curved and ages > 2 else {}
-        columns |= {"sex": lives.key == keys[1]} if len(keys) == 2 and df > 1 else {}
+        columns |= _keys(lives, group.heads * dead) if df > 1 else {}
         z, varying = np.column_stack(list(columns.values())), varying * (ages > 1)
         try:
             splines = [
@@ -64,3 +66,14 @@ def flexible_loss(stratum: Stratum, *, span: Span) -> StratumLoss:
         described += "; a richer one did not converge" * failed
         return replace(loss, model=described, negative=fit.negative)
     raise refusal
+
+
+def _keys(lives: Lives, deaths: FloatArray) -> dict[str, FloatArray]:
+    """Indicators of sex, and of any other key whose every value has deaths enough to estimate."""
+    columns = {}
+    for name, codes in lives.traits:
+        levels, level = np.unique(codes[lives.key], return_inverse=True)
+        if name == "sex" or (len(levels) <= 10 and np.bincount(level, deaths).min() >= 50):
+            for i in range(1, len(levels)):
+                columns[name if len(levels) == 2 else f"{name} {i + 1}"] = 1.0 * (level == i)
+    return columns

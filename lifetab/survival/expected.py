@@ -28,6 +28,7 @@ class Lives:
     year: FloatArray  # since the table's first
     age: FloatArray  # above the table's first
     scale: FloatArray  # of each person's rates
+    traits: tuple[tuple[str, IntArray], ...] = ()  # such as sex: its name, and its code by key
 
     def __len__(self) -> int:
         return len(self.key)

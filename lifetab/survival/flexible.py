@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lifetab._arrays import BoolArray, FloatArray, IntArray
+from lifetab._arrays import BoolArray, FloatArray, IntArray, sum_by
 from lifetab.errors import InputError
 from lifetab.survival.splines import spline_basis
 
@@ -42,9 +42,9 @@ class Terms:
 
 def place_knots(time: FloatArray, weight: FloatArray, df: int) -> FloatArray:
     """Quantiles of ln t at the deaths, as if each row were repeated `weight` times."""
-    order = np.argsort(time)
-    x, weight = np.log(time[order]), weight[order]
-    if np.any(weight % 1):
+    times, tie = np.unique(time, return_inverse=True)
+    x, weight = np.log(times), sum_by(tie, weight)
+    if np.any(np.abs(weight - np.rint(weight)) > 1e-9):
         weight = weight / weight.min()
     ends = np.cumsum(weight)
     ranks = np.column_stack([ends - weight, ends - 1]).ravel()
@@ -155,6 +155,13 @@ def fit_model(
     sizes = np.linalg.norm(triangle, axis=0)
     own = np.pad(np.abs(np.diag(triangle)), (0, len(sizes) - min(triangle.shape)))
     for term in np.flatnonzero(own <= 1e-9 * sizes)[:1]:
+        if term >= terms.covariates:
+            fix = "Lower df."
+            if term == terms.covariates:
+                fix = "A model needs follow-up that differs from patient to patient."
+            elif terms.column[term]:
+                fix = f"Take {names[terms.column[term]]} out of time_varying."
+            raise InputError(f"follow-up ends at too few distinct times for its splines. {fix}")
         raise InputError(
             f"the term {names[term]} is collinear: it is constant, or follows from the terms "
             "before it. Take it out of the formula."

@@ -6,7 +6,7 @@ that grows with the patients and not with patients times exits.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,7 @@ class _RiskSets:
         )
         self.asked = np.searchsorted(self.knots, times)
         self.deaths = self.at_exits(group.weight * self.dead)
+        self.tied = self.at_exits(group.heads * self.dead) > 1 + 1e-9
         self.count = self.onward(
             self.at_exits(np.ones(len(entry)))
             - sum_by(self.enters, np.ones(len(entry)), len(self.knots))
@@ -109,6 +110,13 @@ class _RiskSets:
         alive = self.at_risk - self.deaths
         return np.cumsum(ratio(self.deaths, self.at_risk * np.where(alive > 1e-9, alive, 0)))
 
+    def for_ties(self, lost: FloatArray) -> FloatArray:
+        """What turns a Poisson variance into Greenwood's binomial one, where deaths are tied.
+
+        `lost` is the share of the risk set that dies at each knot.
+        """
+        return ratio(np.ones(len(lost)), (1 - lost) * (self.tied & (lost < 1 - 1e-9)), 1)
+
     def expected_hazard(self) -> FloatArray:
         """The risk set's mean expected hazard, accrued since the knot before."""
         return ratio(self.growth(lambda hazard: hazard)[0], self.at_risk)
@@ -139,7 +147,9 @@ def pohar_perme(group: Group, entry: FloatArray, times: FloatArray) -> Estimate:
     spared = ratio(at_risk, at_risk - rise, 1)
     lost = np.minimum(ratio(sets.at_exits(weight * on_exit * sets.dead), at_risk), 1)
     net = np.cumprod(spared * (1 - lost)) * (sets.survival > 1e-12)
-    variance = np.cumsum(ratio(sets.at_exits(weight * on_exit**2 * sets.dead), at_risk**2))
+    variance = np.cumsum(
+        ratio(sets.at_exits(weight * on_exit**2 * sets.dead), at_risk**2) * sets.for_ties(lost)
+    )
     return Estimate(*sets.known(sets.survival, net, net**2 * variance, net))
 
 
@@ -149,7 +159,23 @@ def crude(group: Group, entry: FloatArray, times: FloatArray) -> Estimate:
     other = np.cumsum(np.append(1, sets.survival[:-1]) * sets.expected_hazard())
     disease = 1 - sets.survival - other
     # A death at u moves the estimate at t by S(u) - (F(t) - F(u)), over those at risk.
-    shock, level = ratio(sets.deaths, sets.at_risk**2), sets.survival + disease
+    lost = ratio(sets.deaths, sets.at_risk)
+    shock, level = ratio(lost, sets.at_risk) * sets.for_ties(lost), sets.survival + disease
     sums = [np.cumsum(shock * level**power) for power in range(3)]
     variance = np.maximum(sums[2] - 2 * disease * sums[1] + disease**2 * sums[0], 0)
     return Estimate(*sets.known(sets.survival, disease, variance, other))
+
+
+def thin_start(group: Group, entry: FloatArray, until: float) -> tuple[float, float] | None:
+    """The time of the last death that few were at risk for though many entered later, and how few.
+
+    Such a death takes a large share of survival for good; if nobody else was at risk, all of it.
+    """
+    if np.ptp(entry) == 0:
+        return None
+    sets = _RiskSets(replace(group, weight=group.heads), entry, np.array([group.time.max()]))
+    most_later = np.maximum.accumulate(sets.at_risk[::-1])[::-1]
+    wiped_out = (sets.deaths >= sets.at_risk - 1e-9) & (sets.knots <= entry.max())
+    thin = (sets.at_risk < 5) & (most_later >= 5 * sets.at_risk)
+    found = np.flatnonzero((sets.deaths > 0) & (thin | wiped_out) & (sets.knots <= until))
+    return (float(sets.knots[found[-1]]), float(sets.at_risk[found[-1]])) if len(found) else None

@@ -1,0 +1,146 @@
+"""Checks on an answer: one that no population could have, or that rests on the open age group."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lifetab._arrays import BoolArray, FloatArray, ratio
+from lifetab._human import excess_years, fewest_years, least_hazard, most_years
+from lifetab._notes import Notes, listing
+from lifetab.api.mortality import Mortality
+from lifetab.inputs.strata import Strata
+from lifetab.survival.loss import StratumLoss
+from lifetab.tables import kernel
+from lifetab.tables.intervals import Intervals
+
+
+def _figures(values: FloatArray, style: str, marked: BoolArray, strata: Strata) -> str:
+    rows = np.flatnonzero(marked)
+    return listing((f"{values[i]:{style}}{strata.clause(i)}" for i in rows), len(rows), "; ")
+
+
+def check_tables(
+    mortality: Mortality, cells: Intervals, notes: Notes, *, patients: bool = False
+) -> bool:
+    """Warn of life tables that are no population's; True if they all could be.
+
+    `patients` may die at any rate, and their rates need not rise with age.
+    """
+    rates, rule, before = mortality.rates, mortality.rule, len(notes.warnings)
+    grid, strata = rates.grid, rates.strata
+    patients = patients or rates.table.notes.facts.get("fatality", False)
+    if mortality.only_causes:
+        return False
+    lx, age = kernel.survivors(cells.px), grid.start[int(mortality.skip_infancy)]
+    years = np.einsum("sa,sa->s", lx, cells.lived)
+    advice = "Check the unit of the rates, and that they hold all causes of death"
+    if rule.is_open or mortality.complete:
+        high, low = years > most_years(age), (years < fewest_years(age)) & (not patients)
+        if grid.is_open:
+            advice += f" and all ages: the last was read as {grid.labels[-1]}"
+        if (high | low).any():
+            notes.warn(
+                f"No human population has a life expectancy at age {age:g} of "
+                f"{_figures(years, ',.2f', high | low, strata)}. {advice}."
+            )
+    else:
+        least = least_hazard(grid.start + rule.n / 2) * rule.n
+        spared = (cells.mx @ rule.n < 0.5 * least.sum()) & (least.sum() > 0.01)
+        if rates.exposure is not None and rates.exposure.shape == cells.mx.shape:
+            spared &= np.nan_to_num(rates.exposure) @ (least / rule.n) > 20
+        if grid.is_open and grid.start[-1] >= 60:
+            spared |= years > np.minimum(most_years(age), 0.995 * rule.n.sum())
+        if spared.any():
+            notes.warn(
+                f"Fewer die than in any human population, so the years lived from age {age:g} are "
+                f"{_figures(years, '.2f', spared, strata)}. {advice}."
+            )
+    if len(notes.warnings) == before and grid.is_open and len(grid) > 1 and not patients:
+        _check_open_rate(mortality, cells, lx[:, -1], notes)
+    return len(notes.warnings) == before
+
+
+def _check_open_rate(
+    mortality: Mortality, cells: Intervals, reached: FloatArray, notes: Notes
+) -> None:
+    grid, strata, last = mortality.rates.grid, mortality.rates.strata, cells.lived[:, -1]
+    if grid.guessed_open and mortality.options.open_rate is None:
+        some = slice(None, None, len(last) // 200 + 1)
+        if (added := np.median(excess_years(cells.mx[some], grid.start, last[some]))) > 0.3:
+            notes.warn(
+                f"The last age of {mortality.rates.table.name} was read as {grid.labels[-1]}, but "
+                f"its rate is too low for everyone from that age on, which adds about {added:.1f} "
+                "years. If the table stops there, add the older ages, or use "
+                f"until={grid.start[-1]:g}."
+            )
+            return
+    if (long := reached * (last - most_years(grid.start[-1])) > 0.5).any():
+        notes.warn(
+            f"At age {grid.labels[-1]}, life expectancy is longer than in any human population: "
+            f"{_figures(last, '.1f', long, strata)}. Merge the oldest ages with regroup."
+        )
+
+
+def check_open_share(mortality: Mortality, cells: Intervals, notes: Notes) -> None:
+    """Within the open age group mortality is taken as constant, though in truth it rises."""
+    grid, strata, first = mortality.rates.grid, mortality.rates.strata, int(mortality.skip_infancy)
+    if not mortality.rule.is_open or len(grid) < 2 + first:
+        return
+    lx = kernel.survivors(cells.px)
+    lived = lx[:, -1] * cells.lived[:, -1]
+    share = lived / np.einsum("sa,sa->s", lx, cells.lived)
+    fix = "Give older age groups" + (
+        ", or model them with kannisto=True." if _can_model(mortality) else "."
+    )
+    if (most := share > 0.5).any():
+        notes.warn(
+            f"Most of life expectancy rests on the open age group, {grid.labels[-1]}: "
+            f"{_figures(share, '.0%', most, strata)}. {fix}"
+        )
+        return
+    # Disparity is about e(x) for a constant hazard, and half of that for a human one.
+    rows = np.flatnonzero(lived > 1)
+    share = np.zeros(len(lived))
+    if len(rows):
+        some = Intervals(**{name: values[rows] for name, values in vars(cells).items()})
+        share[rows] = ratio(lived[rows], kernel.disparity(some, mortality.rule.n)[:, first])
+    if (much := share > (0.25 if grid.start[-1] < 85 else 0.4)).any():
+        notes.warn(
+            f"Lifespan disparity is overstated, since much of it rests on the open age group, "
+            f"{grid.labels[-1]}: {_figures(share, '.0%', much, strata)}. {fix}"
+        )
+    elif share.max() > 0.2:
+        notes.add(
+            f"Up to {share.max():.0%} of lifespan disparity rests on the open age group, "
+            f"{grid.labels[-1]}, which overstates it a little."
+        )
+
+
+def _can_model(mortality: Mortality) -> bool:
+    options, start = mortality.options, mortality.rates.grid.start
+    return bool(np.sum(start[:-1] >= 60) >= 3 and options.open_rate is None)
+
+
+def check_open_part(by_age: FloatArray, label: str, strata: Strata, notes: Notes) -> None:
+    """`by_age`, shape (strata, ages), holds a decomposition's parts; the last age is open."""
+    size = np.abs(by_age)
+    share = ratio(size[:, -1], size.sum(axis=1))
+    if size.shape[1] > 1 and (most := (share > 0.5) & (size[:, -1] > 0.05)).any():
+        notes.warn(
+            f"Most of the change rests on the open age group, {label}: "
+            f"{_figures(share, '.0%', most, strata)}. Its part depends on the ages within it, as "
+            "well as on mortality. Give older age groups."
+        )
+
+
+def check_referents(
+    fits: Sequence[StratumLoss | None], age: FloatArray, strata: Strata, notes: Notes
+) -> None:
+    """Warn of expected lives that are too long for people of that mean `age`."""
+    years = np.array([max(fit.referents[0], fit.patients[0]) if fit else np.nan for fit in fits])
+    if (long := years > np.maximum(most_years(age), 112 - age)).any():
+        notes.warn(
+            "No human population of these ages has a life expectancy of "
+            f"{_figures(years, ',.2f', long, strata)}. Check the unit of the population's rates, "
+            "and that they hold all causes of death and the oldest ages."
+        )

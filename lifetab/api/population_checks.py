@@ -1,0 +1,62 @@
+"""Whether a population's rates can carry the result that rests on them."""
+
+import numpy as np
+
+from lifetab._arrays import FloatArray, IntArray
+from lifetab._human import excess_years, least_hazard
+from lifetab._notes import Notes
+from lifetab.inputs.population import Population
+
+_STALE_YEARS = 2  # mortality falls by some 4% in so long
+
+
+def _period(population: Population, key: int, year: float) -> FloatArray:
+    """One key's rates by age, in a year that counts from the table's first."""
+    return population.rates[key, min(int(year), population.rates.shape[1] - 1)]
+
+
+def check_human(
+    population: Population, key: IntArray, year: FloatArray, age: FloatArray, notes: Notes
+) -> None:
+    """Warn of rates, at these people's ages, that are far below or above any population's."""
+    ages = population.first_age + np.arange(population.rates.shape[2]) + 0.5
+    met = (ages > age.min() - 0.5) & (ages < min(max(age.max() + 10, 50), 95))
+    middle = float(year.mean())
+    for own in np.unique(key).tolist():
+        rates = _period(population, own, middle)
+        rates, least = rates[met & ~np.isnan(rates)], least_hazard(ages[met & ~np.isnan(rates)])
+        if len(rates) < 5 or np.ptp(rates) == 0:  # one rate for all ages is a hypothesis
+            continue
+        low, high = rates.sum() < 0.9 * least.sum(), np.median(rates - 10 * least) > 0.3
+        if low or high:
+            notes.warn(
+                f"The rates in {population.name}{population.keys.clause(own)} are "
+                f"{'lower' if low else 'higher'} than any human population's. {population.doubt}"
+            )
+            return
+
+
+def years_overstated(
+    population: Population, key: IntArray, year: FloatArray, age: FloatArray
+) -> float:
+    """What the last age's rate, carried on, adds to the expected life of a patient of mean age."""
+    start = population.first_age + np.arange(population.rates.shape[2], dtype=float)
+    first = max(min(int(age.mean()) - population.first_age, len(start) - 2), 0)
+    if population.open_age or len(start) < 2:
+        return 0.0
+    added = []
+    for own in np.unique(key).tolist():
+        rates = _period(population, own, float(year.mean()))
+        if np.all(rates[first:] > 0) and np.ptp(rates) > 0:
+            added.append(float(excess_years(rates[first:], start[first:], 1 / rates[-1])))
+    return max(added, default=0.0)
+
+
+def share_stale(
+    population: Population, year: FloatArray, followed: FloatArray, weight: FloatArray
+) -> float:
+    """The share of follow-up that lies well after the table's last year."""
+    if population.first_year is None:
+        return 0.0
+    fresh = population.rates.shape[1] + _STALE_YEARS - year
+    return float(weight @ np.clip(followed - fresh, 0, followed) / max(weight @ followed, 1e-300))

@@ -1,0 +1,73 @@
+"""Tables that hold only some of the deaths: some causes, or part of a year."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from lifetab._notes import listing
+from lifetab._sums import SLACK
+from lifetab.inputs.overlaps import find_overlaps
+from lifetab.inputs.table import Table
+from lifetab.inputs.values import as_floats
+
+
+def note_cause_filter(table: Table) -> str | None:
+    """Words for the causes that the table is limited to, by `where` or by its source, if it is."""
+    facts, column = table.notes.facts, table.find("cause")
+    measure = table.first_of("deaths", "rate") if column and table.picked else None
+    if column and measure:
+        for picked in table.picked:
+            everyone = table.without_pick(picked)
+            of_cause = picked == column or (
+                everyone.frame.groupby(column, observed=True)[picked].nunique().max() == 1
+                and not any(table.plays(picked, role) for role in ("age", "sex", "year"))
+            )
+            if of_cause and _loses_deaths(table, everyone, column, measure):
+                facts["only_causes"] = listing(table.frame[column].unique())
+    if "only_causes" in facts:
+        table.notes.infer("cause", column, f"only {facts['only_causes']}", "where=")
+    return facts.get("only_causes")
+
+
+def _loses_deaths(kept: Table, everyone: Table, column: str, measure: str) -> bool:
+    """To leave out a total, or a part of a cause that stays, loses none."""
+    frame = everyone.frame
+    cause, labels = pd.factorize(frame[column])
+    keys = [name for role in ("age", "sex", "year") if (name := everyone.find(role))]
+    cell = frame.groupby(keys, dropna=False, observed=True).ngroup() if keys else 0 * cause
+    cells, named = int(np.max(cell)) + 1, cause >= 0
+    values = np.nan_to_num(as_floats(frame[everyone.require(measure)]))
+    amounts = np.bincount(
+        (cause * cells + np.asarray(cell))[named], values[named], len(labels) * cells
+    )
+    amounts = np.maximum(amounts, 0).reshape(len(labels), cells)
+
+    def deaths(rows: np.ndarray) -> tuple[float, float]:
+        """Each counted once, and the share of them that a total may differ by."""
+        found = find_overlaps(
+            everyone, labels[rows].tolist(), amounts[rows], counts=measure == "deaths"
+        )
+        size = amounts[rows].sum(axis=1)
+        sure = found.counted & ~np.isin(np.arange(len(size)), found.likely_sums)
+        return max(size[sure].sum(), size.max()), SLACK if found.sums or found.likely_sums else 1e-9
+
+    (all_deaths, slack), (ours, _) = (
+        deaths(np.ones(len(labels), bool)),
+        deaths(labels.isin(kept.frame[column])),
+    )
+    return ours < all_deaths * (1 - slack)
+
+
+def check_partial_years(table: Table) -> None:
+    """An office marks a year that is not over, but gives it a whole year's population."""
+    column = table.find("year")
+    if column is None or table.frame[column].dtype.kind != "O":
+        return
+    marked = re.compile(r"partial|incomplete|to date|\bytd\b", re.I)
+    if years := [year for year in table.frame[column].unique() if marked.search(str(year))]:
+        table.notes.warn(
+            f"{table.name} has only part of the deaths of {listing(map(repr, years))}, so its "
+            "rates are too low and its life expectancy too high. Use whole years only, with "
+            "where."
+        )

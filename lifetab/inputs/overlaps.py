@@ -1,0 +1,198 @@
+"""Deaths and cases that a table counts twice: totals, subtotals, and causes beside their parts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import BoolArray, FloatArray, IntArray
+from lifetab._notes import listing
+from lifetab._sums import SLACK, adds_up, find_sums, rounding_step
+from lifetab.inputs.table import Table
+from lifetab.inputs.values import as_floats
+from lifetab.io.names import is_total, sounds_like_total
+from lifetab.io.nesting import parents_by_code, parents_by_indent, sounds_like_part
+
+_MOST_COMPARED = 300
+
+
+@dataclass
+class Overlaps:
+    """Which causes count, so that each death does once. Causes are given by position."""
+
+    counted: BoolArray
+    sums: dict[int, list[int]] = field(default_factory=dict)  # left out, as these make them up
+    parts: dict[int, int] = field(default_factory=dict)  # left out, as that cause holds them
+    by_formula: list[int] = field(default_factory=list)  # sums whose parts are in fixed shares
+    doubts: dict[int, str] = field(default_factory=dict)  # counted, though they may overlap
+    likely_sums: list[int] = field(default_factory=list)  # the doubts that arithmetic raised
+    broken: list[int] = field(default_factory=list)  # totals that the others do not make up
+
+
+def find_overlaps(
+    table: Table, causes: Sequence[Any], amounts: FloatArray, *, counts: bool
+) -> Overlaps:
+    """`amounts` has shape (causes, cells), with NaN for a blank."""
+    size = np.nansum(amounts, axis=1) if np.isnan(amounts.max()) else amounts.sum(axis=1)
+    totals = [
+        i
+        for i, cause in enumerate(causes)
+        if is_total(cause) or (sounds_like_total(cause) and size[i] >= size.max())
+    ]
+    found = Overlaps(np.ones(len(causes), dtype=bool))
+    found.counted[totals] = False
+    if not found.counted.any():  # all of them name the whole
+        found.counted[totals.pop()] = True
+    _by_label(table, causes, amounts, found)
+    rows = np.flatnonzero(found.counted)
+    for one in find_sums(amounts if found.counted.all() else amounts[rows], counts=counts):
+        row, parts = int(rows[one.row]), rows[one.parts].tolist()
+        if one.sure:
+            found.sums[row], found.counted[row] = parts, False
+            found.by_formula += [row] * one.in_proportion
+            found.broken += [row] * (not _is_sum(amounts, row, parts))  # where it stands alone
+        else:
+            found.likely_sums += [row] * (len(parts) > 1)
+            found.doubts[row] = f"equals {listing((repr(causes[i]) for i in parts), sep=' + ')}"
+    rest = np.flatnonzero(found.counted).tolist()
+    for row in totals:
+        if _is_sum(amounts, row, rest):
+            found.sums[row] = rest
+        else:
+            found.broken.append(row)
+    if not totals:
+        _near_misses(causes, amounts, size, found)
+    return found
+
+
+def _is_sum(amounts: FloatArray, row: int, parts: Sequence[int]) -> bool:
+    given = ~np.isnan(amounts[row])
+    values = np.nan_to_num(amounts[[row, *parts]][:, given])
+    return bool(adds_up(values[1:], values[0], rounding_step(values)).all())
+
+
+def _holds(amounts: FloatArray, row: int, parts: Sequence[int]) -> bool:
+    """Whether a cause has at least its parts' deaths in every cell."""
+    whole, inside = np.nan_to_num(amounts[row]), np.nansum(amounts[list(parts)], axis=0)
+    return bool(inside.any() and np.all(inside <= whole * (1 + SLACK) + rounding_step(whole)))
+
+
+def _by_label(table: Table, causes: Sequence[Any], amounts: FloatArray, found: Overlaps) -> None:
+    """Indents and ICD ranges show parts that need not add up to their whole, if deaths agree."""
+    position = {str(cause).strip(): i for i, cause in enumerate(causes)}
+    indented = parents_by_indent(causes) | table.notes.facts.get("parents", {})
+    parents = {
+        str(k).strip(): str(v).strip() for k, v in parents_by_code(causes).items()
+    } | indented
+    members: dict[int, list[int]] = {}
+    for label, row in position.items():
+        parent = parents.get(label)
+        for _ in parents:  # `where` may have left out the level between
+            parent = parent if parent is None or parent in position else parents.get(parent)
+        if parent in position and found.counted[position[parent]] and found.counted[row]:
+            members.setdefault(position[parent], []).append(row)
+    for row in sorted(members, key=lambda row: -np.nansum(amounts[row])):
+        if row in found.parts or (
+            _holds(amounts, row, members[row]) and not _is_sum(amounts, row, members[row])
+        ):
+            found.parts |= dict.fromkeys(members[row], row)
+            found.counted[members[row]] = False
+        elif _is_sum(amounts, row, members[row]):
+            found.sums[row], found.counted[row] = members[row], False
+        elif any(_holds(amounts, row, [part]) for part in members[row]):
+            found.doubts[row] = f"seems to include {listing(repr(causes[i]) for i in members[row])}"
+
+
+def _near_misses(
+    causes: Sequence[Any], amounts: FloatArray, size: FloatArray, found: Overlaps
+) -> None:
+    rows = [row for row in np.argsort(-size)[:_MOST_COMPARED].tolist() if found.counted[row]]
+    rest = [row for row in np.flatnonzero(found.counted).tolist() if row != rows[0]]
+    if (
+        len(rest) > 2
+        and size[rest].sum() > 0.8 * size[rows[0]]
+        and _holds(amounts[:, :5000], rows[0], rest)
+    ):
+        share = size[rest].sum() / size[rows[0]]
+        found.doubts.setdefault(
+            rows[0], f"may be a total: the others make {share:.0%} of it, and never more"
+        )
+    for i, row in enumerate(rows):
+        for part in rows[i + 1 :]:
+            if sounds_like_part(causes[part], causes[row]) and _holds(amounts, row, [part]):
+                found.doubts.setdefault(row, f"seems to include {causes[part]!r}")
+
+
+def report_overlaps(table: Table, causes: Sequence[Any], cause: IntArray, found: Overlaps) -> None:
+    """Record what was left out, warn of what is in doubt, and refuse a total that is wrong."""
+    column, notes = table.require("cause"), table.notes
+    fix = (
+        "Add a row for the remaining causes; or keep only the totals, or only the causes, with "
+        "where."
+    )
+    if found.broken:
+        table.reject(
+            np.isin(cause, found.broken), column, "is a total that the causes do not add up to", fix
+        )
+    pick = f"where={{{column!r}: [...]}}"
+    if found.sums:
+        names = listing(repr(causes[row]) for row in found.sums)
+        note = (
+            f"In {table.name}, the rows for {names} equal the sum of other causes, and were left "
+            "out."
+        )
+        notes.infer("cause", column, f"left out as the sum of others: {names}", pick, note=note)
+    for row in found.by_formula:
+        notes.warn(
+            f"In {table.name}, {causes[row]!r} was left out as the sum of "
+            f"{listing(repr(causes[i]) for i in found.sums[row])}. If it is a cause of its own, "
+            "merge it with one of those first."
+        )
+    if found.parts:
+        names = listing(
+            (f"{causes[part]!r} in {causes[row]!r}" for part, row in found.parts.items()), sep="; "
+        )
+        notes.infer("cause", column, f"left out as parts of others: {names}", pick)
+        notes.warn(
+            f"Some causes in {table.name} overlap, so the parts were left out and each death "
+            f"counts once: {names}. To see a part, give the rest of its cause in place of the "
+            "whole."
+        )
+    for row, doubt in found.doubts.items():
+        notes.warn(
+            f"In {table.name}, {causes[row]!r} {doubt}. All were counted; if they overlap, deaths "
+            "count twice. Keep causes that exclude each other, with where."
+        )
+
+
+def check_groups(
+    table: Table, column: str, group: IntArray, cell: IntArray, amounts: Sequence[str]
+) -> None:
+    """Refuse a group, such as a stage, that is the sum of others in the columns `amounts`."""
+    count = int(group.max()) + 1
+    if count < 2:
+        return
+    labels = table.frame[column].iloc[np.unique(group, return_index=True)[1]].tolist()
+    problem, fix = "is a total, not a group", "Leave it out with where."
+    table.reject(np.array([*map(is_total, labels)])[group], column, problem, fix)
+    cell = pd.factorize(cell)[0]
+    shape = count, int(cell.max()) + 1
+    sums = [
+        np.bincount(
+            group * shape[1] + cell,
+            np.nan_to_num(as_floats(table.frame[name])),
+            shape[0] * shape[1],
+        ).reshape(shape)
+        for name in amounts
+    ]
+    for one in find_sums(np.hstack(sums), counts=True) if sums else ():
+        parts = listing((repr(labels[i]) for i in one.parts), sep=" + ")
+        if one.sure or sounds_like_total(labels[one.row]):
+            table.reject(group == one.row, column, f"{problem}: it equals {parts}", fix)
+        if len(one.parts) > 1:
+            table.notes.warn(
+                f"In {table.name}, {column} {labels[one.row]!r} equals {parts}, and was counted "
+                "beside them. If it is their total, leave it out with where."
+            )

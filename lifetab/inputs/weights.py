@@ -1,0 +1,107 @@
+"""Case weights, and the people that weighted rows stand for."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from lifetab._arrays import FloatArray, IntArray
+from lifetab.errors import InputError
+from lifetab.inputs.strata import encode, stratify
+from lifetab.inputs.table import Table
+from lifetab.inputs.values import as_floats, numbers
+from lifetab.io.names import plain
+
+_LIKE_WEIGHTS = re.compile(
+    r"((case|sampl(e|ing)|survey|design|person|freq|ps|ipt?w?|stabili[sz]ed|final|[fpas])_?)?"
+    r"(weights?|wts?|wgts?|wght)|s?ip[tc]?w|sw|w|freq|frequency|counts?|cases"
+    r"|n|n_(patients|cases|people|persons)"
+)
+
+
+def read_weights(table: Table) -> FloatArray:
+    column = table.use("weight")
+    if column is None:
+        _check_unused(table)
+        return np.ones(len(table))
+    weight = numbers(table, column)
+    table.reject(weight == 0, column, "counts for nobody", "Remove the row.")
+    kind = "counts patients" if np.all(weight % 1 == 0) else "weights the rows"
+    note = f"Column {column!r} of {table.name} {kind}."
+    doubtful = _like_body_weight(weight) and "weight" not in table.columns
+    table.notes.infer("weight", column, kind, note=note * (not doubtful))
+    if doubtful:
+        table.notes.warn(f"{note} If it is body weight, rename it.")
+    return weight
+
+
+def _like_body_weight(values: FloatArray) -> bool:
+    return bool(
+        len(values) > 20 and np.mean((values > 35) & (values < 330)) > 0.95 and values.std() > 3
+    )
+
+
+def _check_unused(table: Table) -> None:
+    """Warn of a column whose name and values are those of case weights."""
+    for column in table.frame.columns:
+        if _LIKE_WEIGHTS.fullmatch(plain(column)) and column not in table.columns.values():
+            values = as_floats(table.frame[column])
+            positive = np.all(values > 0) or (np.all(values >= 0) and np.any(values % 1))
+            bodily = plain(column) in ("wt", "wgt", "w") and _like_body_weight(values)
+            if positive and np.any(values != 1) and not bodily:
+                table.notes.infer("weight", None, f"each row counts once; {column!r} is not used")
+                table.notes.warn(
+                    f"Each row of {table.name} counts once, and column {column!r} is not used. If "
+                    f"it holds case weights, give columns={{'weight': {column!r}}}."
+                )
+
+
+def read_people(table: Table, by: Sequence[str]) -> IntArray | None:
+    """Each row's person, where some rows are copies that share one."""
+    column = table.use("id")
+    if column is None:
+        return None
+    ids = table.frame[column]
+    if ids.dtype == np.int64 and np.all(np.diff(ids) > 0):
+        return None
+    person, people = encode(table, column, sort=False)
+    if len(people) == len(table):
+        return None
+    if by:  # one person may be in several strata, such as a simulation's scenarios
+        person = pd.factorize(person * len(table) + stratify(table, by)[1])[0]
+        if person.max() + 1 == len(table):
+            return None
+    rows = np.flatnonzero(person == np.argmax(np.bincount(person) > 1))
+    lead = f"{table.at(*rows[:2])}: two rows for {column} {table.frame[column].iloc[rows[0]]}."
+    if "scenario" in table.frame and "scenario" not in by and table.frame["scenario"].nunique() > 1:
+        raise InputError(f"{lead} The cohort holds several scenarios: add by='scenario'.")
+    if table.find("weight") is None:
+        raise InputError(
+            f"{lead} Remove the duplicate, or add a 'weight' column if they are copies that "
+            "share one patient."
+        )
+    return person
+
+
+def count_heads(
+    weight: FloatArray, person: IntArray | None, values: Sequence[FloatArray]
+) -> tuple[FloatArray, IntArray | None]:
+    """The people that each row stands for, and `person` unless the weights are frequencies.
+
+    Weights are frequencies if they are whole once rows with the same `values` are added up. Any
+    other weight says how much a patient counts, not how many she is, so its scale is immaterial.
+    """
+    if person is None and np.all(weight % 1 == 0):
+        return weight, None
+    columns = [*values, *([] if person is None else [person])]
+    alike = pd.DataFrame(dict(enumerate(columns))).groupby(list(range(len(columns)))).ngroup()
+    totals = np.bincount(alike, weight)
+    if np.all(np.abs(totals - np.rint(totals)) < 1e-9 * totals) and (
+        person is None or (len(totals) == person.max() + 1 and totals.max() > 1.5)
+    ):
+        return weight, None
+    if person is None:
+        return np.ones(len(weight)), None
+    totals = np.bincount(person, weight)
+    return weight / np.maximum(totals, min(totals.max(), 1))[person], person

@@ -1,0 +1,68 @@
+"""What the user has declared about a table's values: a unit, a top age, the codes for sex."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from lifetab._notes import Notes, listing, plural
+from lifetab.errors import InputError
+from lifetab.io.names import as_typed
+from lifetab.io.options import ReadOptions
+
+
+def apply_options(
+    frame: pd.DataFrame, name: str, options: ReadOptions, notes: Notes
+) -> pd.DataFrame:
+    """The frame with each option applied to the columns that it concerns."""
+    if options.completed is not None:
+        notes.facts["completed"] = options.completed
+    if options.per is None and options.top_age is None and options.sexes is None:
+        return frame
+    roles = {column: options.role(column) for column in frame.columns}
+    holds_rates = bool({"deaths", "rate", "qx"} & set(roles.values()))
+    if options.per is not None and {"rate", "qx"} & set(roles.values()):
+        require_one_unit(options.per, name, notes)
+    for column, role in roles.items():
+        values, numeric = frame[column], pd.api.types.is_numeric_dtype(frame[column])
+        if options.per is not None and role in ("rate", "qx") and numeric:
+            frame = frame.assign(**{column: values / options.per})
+            notes.facts["per"] = options.per
+            notes.infer(role, column, f"per {options.per:,g}", f"read(per={options.per:g})")
+        if options.top_age is not None and role == "age" and not (numeric or holds_rates):
+            top = values.astype(str).str.contains("+", regex=False)
+            if top.any():
+                age = f"{options.top_age:g}"
+                notes.infer(role, column, f"an open age is {age}", f"read(top_age={age})")
+                notes.warn(f"As asked, {top.sum():,} open ages in {name} became {age}.")
+                frame = frame.assign(**{column: values.astype(object).mask(top, options.top_age)})
+        if options.sexes is not None and role == "sex":
+            words = {as_typed(code): word for code, word in options.sexes.items()}
+            found = {v: words[as_typed(v)] for v in values.unique() if as_typed(v) in words}
+            if found:
+                codes = listing(f"{code} is {word}" for code, word in found.items())
+                notes.infer(role, column, codes, f"read(sexes={dict(options.sexes)})")
+                values = values.astype(object)
+                frame = frame.assign(**{column: values.map(found).fillna(values)})
+    return frame
+
+
+def require_one_unit(per: float, name: str, notes: Notes) -> None:
+    """Refuse to divide rates by their unit a second time."""
+    if per != 1 and notes.facts.get("per", 1) != 1:
+        raise InputError(
+            f"The rates in {name} were already divided by {notes.facts['per']:,g} when they were "
+            "read, so the unit is given twice. Give per only once."
+        )
+
+
+def note_suppressed(count: int, path: Path, options: ReadOptions, notes: Notes) -> None:
+    """Say what became of the counts that an office held back."""
+    counts, value = plural(count, "suppressed count"), options.suppressed
+    taken_as = "unknown" if value is None else f"{value:g} each"
+    notes.infer("suppressed", None, f"{counts}: {taken_as}", "read(suppressed=...)")
+    if value is None:
+        notes.warn(
+            f"{path} has {counts}, left unknown. To assume a value, use read's suppressed=5."
+        )
+    else:
+        notes.warn(f"As asked, {counts} in {path} became {value:g}.")

@@ -1,0 +1,85 @@
+"""Causes of death that their labels show to be parts of others: by indent, or by ICD code."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from lifetab._notes import Notes
+
+_MOST_LABELS = 2000
+_CODE = r"\*?([A-Z]\d\d)(?:\.?(\d))?"
+_SPAN = re.compile(rf"(?<![\w.]){_CODE}(?: ?[-\u2013] ?{_CODE})?(?![\w.])")
+_EXCEPTS = re.compile(
+    r"excl|except|without|\bminus\b|other than|\bnon\b|\bnot\b|\brest\b|remain|residual|ohne|außer"
+    r"|sauf|excepto|exkl",
+    re.I,
+)
+_OTHER = re.compile(r"other|sonstig|andere|übrig|autre|otr[oa]s|altr[ei]|övrig|øvrig|overig", re.I)
+
+
+def parents_by_indent(labels: Iterable[Any]) -> dict[str, str]:
+    """Each label that is indented under another, and that other. `labels` are in their order."""
+    texts = [label for label in labels if isinstance(label, str)]
+    if len({len(text) for text in texts}) < 2:  # aligned to the right
+        return {}
+    if len({text.strip() for text in texts}) < len(texts):  # one label with two indents
+        return {}
+    above: list[tuple[int, str]] = []
+    parents = {}
+    for text in texts:
+        indent = len(text) - len(text.lstrip())
+        above = [(depth, label) for depth, label in above if depth + 2 <= indent]
+        if above:
+            parents[text.strip()] = above[-1][1]
+        above.append((indent, text.strip()))
+    return parents
+
+
+def note_indents(labels: Iterable[Any], notes: Notes) -> None:
+    if parents := parents_by_indent(labels):
+        notes.facts["parents"] = notes.facts.get("parents", {}) | parents
+
+
+def as_written(labels: Sequence[Any], text: bytes) -> list[str]:
+    """The labels with the indents that they have in delimited `text`, in its order."""
+    if len(labels) > _MOST_LABELS or not re.search(rb'(?m)(?:^|[,;\t|="])  +[^\s\d]', text):
+        return []
+    found = (
+        re.search(rb'(?m)(?:^|[,;\t|="])( *%s) *(?:[,;\t|"]|$)' % re.escape(str(x).encode()), text)
+        for x in labels
+    )
+    return [match[1].decode() for match in sorted(filter(None, found), key=lambda m: m.start())]
+
+
+def icd_spans(label: Any) -> list[tuple[str, str]]:
+    """The first and last four-character ICD-10 code of each code or range in a label."""
+    return [
+        (first + (point or "0"), (last + (end or "9")) if last else first + (point or "9"))
+        for first, point, last, end in _SPAN.findall(str(label))
+    ]
+
+
+def parents_by_code(labels: Sequence[Any]) -> dict[Any, Any]:
+    """Each label whose ICD-10 codes all lie within another's range, and the narrowest such."""
+    spans = {x: found for x in labels if not _EXCEPTS.search(str(x)) and (found := icd_spans(x))}
+
+    def within(inner: Any, outer: Any) -> bool:
+        return all(any(c <= a and b <= d for c, d in spans[outer]) for a, b in spans[inner])
+
+    # A lone code such as C34 may hold only the deaths that have no fourth digit.
+    ranges = [x for x in spans if len(spans[x]) > 1 or spans[x][0][0][:3] != spans[x][0][1][:3]]
+    parents: dict[Any, Any] = {}
+    for label in spans:
+        for outer in ranges[:_MOST_LABELS]:
+            holds = within(label, outer) and not within(outer, label)
+            if holds and (label not in parents or within(outer, parents[label])):
+                parents[label] = outer
+    return parents
+
+
+def sounds_like_part(label: Any, of: Any) -> bool:
+    """Whether `label` names a kind of `of`, as 'lung cancer' does of 'cancer'."""
+    inner, outer = (set(re.findall(r"[^\W\d_]+", str(x).casefold())) for x in (label, of))
+    return bool(
+        outer and outer < inner and not (_EXCEPTS.search(str(label)) or _OTHER.search(str(of)))
+    )

@@ -1,0 +1,91 @@
+"""The sentences that say which options a result was computed with."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from lifetab.results.display import setting_text as text
+
+
+def _standard(value: Any) -> str:
+    if value == "icss":
+        return (
+            "Results are standardised by age at diagnosis to the first International Cancer "
+            "Survival Standard (ICSS; Corazziari, Quinn and Capocaccia 2004)."
+        )
+    weights = ", ".join(f"{ages}: {share:.3g}" for ages, share in value.items())
+    return f"Results are standardised by age at diagnosis, with the weights {weights}."
+
+
+def _age_offset(years: float) -> str:
+    if years:
+        return f"The population's rates are looked up {years:g} years above each recorded age."
+    return "Ages are taken as exact."
+
+
+# The options that mean the same in every verb that has them.
+_SENTENCES: dict[str, Callable[[Any], str]] = {
+    "where": lambda rows: f"Only rows with {text(rows)} are used.",
+    "columns": lambda roles: f"Columns were named for their roles: {text(roles)}.",
+    "read": lambda options: f"The files were read with {text(options)}.",
+    "by": lambda keys: f"Results are given by {text(keys)}.",
+    "death_values": lambda values: (
+        f"Deaths are the outcomes {text(values)}; all others are censored."
+    ),
+    "age_offset": _age_offset,
+    "hazard_ratio": lambda column: (
+        "Each patient's expected rates are multiplied by her own hazard ratio, in column "
+        f"{column!r}."
+    ),
+    "standardise": _standard,
+    "period": lambda years: "As a period analysis, it counts only follow-up from {} to {}.".format(
+        *years
+    ),
+    "entry": lambda column: (
+        f"Each patient is at risk from her delayed entry, in column {column!r}."
+    ),
+    "seed": lambda seed: f"The random seed is {seed}.",
+}
+
+
+def describe_options(settings: Mapping[str, Any], *, random: bool = True) -> str:
+    """A sentence for each shared option in force. The seed counts if the result is `random`."""
+    return " ".join(
+        sentence(settings[name])
+        for name, sentence in _SENTENCES.items()
+        if text(settings.get(name)) and (random or name != "seed")
+    )
+
+
+def describe_component(component: Any) -> str:
+    """Its name, and each parameter that is set: 'duffy' (rate = 0.4)."""
+    parameters = {
+        field.name: getattr(component, field.name)
+        for field in dataclasses.fields(component)
+        if field.name != "name" and field.name[0] != "_"
+    }
+    shown = text(
+        {
+            name: str(value) if value is False else value
+            for name, value in parameters.items()
+            if value is not None
+        }
+    )
+    return f"{component.name!r} ({shown})" if shown else repr(component.name)
+
+
+def describe_model(settings: Mapping[str, Any]) -> str:
+    """The terms of a flexible model that the user chose."""
+    words = (
+        f"The covariates are {settings['formula']!r}, and the baseline has {settings['df']} "
+        "degrees of freedom."
+    )
+    if varying := settings["time_varying"]:
+        words += f" These effects vary with time, with so many degrees of freedom: {text(varying)}."
+    if settings["reference"]:
+        words += f" The reference levels are {text(settings['reference'])}."
+    return words
+
+
+def paragraph(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
