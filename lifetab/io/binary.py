@@ -3,21 +3,31 @@
 import io
 import warnings
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lifetab.errors import InputError
+from lifetab.io.floats import as_decimals
 from lifetab.io.limits import check_limit, check_shape
+from lifetab.io.stata import as_dates, as_labels
 
 
 def read_stata(raw: bytes, path: Path) -> pd.DataFrame:
-    """With value labels in place of codes. Names lose the underscore of `_age` and `_year`."""
+    """With value labels in place of codes. Names lose the underscore of `_age` and `_year`.
+
+    `attrs["inferred"]` holds (column, taken_as) for whatever the file left open.
+    """
     try:
         with warnings.catch_warnings(), pd.read_stata(io.BytesIO(raw), iterator=True) as reader:
             warnings.simplefilter("ignore", UnicodeWarning)
             columns = len(reader.variable_labels())
             check_shape(path, len(raw) // max(8 * columns, 1), columns)
-            frame = reader.read(order_categoricals=False)  # type: ignore[attr-defined]
+            opened: Any = reader
+            frame = opened.read(convert_dates=False, convert_categoricals=False)
+            # pandas has no public way to a column's format, or to the name of its labels.
+            labels, formats, label_names = reader.value_labels(), opened._fmtlist, opened._lbllist
     except (InputError, MemoryError):
         raise
     except Exception as error:
@@ -26,7 +36,18 @@ def read_stata(raw: bytes, path: Path) -> pd.DataFrame:
             f"{path} cannot be read as a Stata file ({reason}). Export it as CSV."
         ) from None
     bare = {name: name[1:] for name in ("_age", "_year") if name[1:] not in frame}
-    return _numbered(frame.rename(columns=bare))
+    frame, inferred = frame.rename(columns=bare), []
+    for name, display, label_name in zip(frame.columns, formats, label_names, strict=True):
+        meant = as_dates(frame[name], display)
+        if meant is None and label_name in labels:
+            meant = as_labels(_widened(frame[name]), labels[label_name])
+        if meant is not None:
+            frame[name], taken_as = meant
+            if taken_as:
+                inferred.append((name, taken_as))
+    frame = _numbered(frame)
+    frame.attrs["inferred"] = tuple(inferred)
+    return frame
 
 
 def read_parquet(raw: bytes, path: Path) -> pd.DataFrame:
@@ -48,9 +69,16 @@ def read_parquet(raw: bytes, path: Path) -> pd.DataFrame:
 
 def _numbered(frame: pd.DataFrame) -> pd.DataFrame:
     """Rows from 1, in full-width numbers."""
-    wide = {
-        name: "float64" if kind == "f" else "int64"
-        for name in frame.columns
-        if (kind := frame[name].dtype.kind) in "fi" and not frame[name].hasnans
-    }
-    return frame.astype(wide).set_axis(pd.RangeIndex(1, len(frame) + 1))
+    frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+    for position in range(frame.shape[1]):
+        frame.isetitem(position, _widened(frame.iloc[:, position]).array)
+    return frame
+
+
+def _widened(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    kind = column.dtype.kind
+    if kind == "f" and (size := getattr(column.dtype, "itemsize", 8)) < 8:
+        return pd.Series(as_decimals(column.to_numpy(f"f{size}", na_value=np.nan)), column.index)
+    if kind in "fi" and not column.hasnans:
+        return column.astype(np.float64 if kind == "f" else np.int64)
+    return column
