@@ -1,6 +1,9 @@
 import io
 import json
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -198,3 +201,50 @@ def test_datasets_are_listed_with_their_credit(cli):
 def test_long_work_reports_progress(cli, monkeypatch):
     monkeypatch.setattr("lifetab.cli.console._QUIET_SECONDS", 0)
     assert "Estimating: 4 of 4" in cli("loss", COLON_ARGS, "--by stage --bootstrap 0").stderr
+
+
+def in_a_shell(line, folder, **environment):
+    """The status of `lifetab`, and what it said, with the shell's own limits and redirections."""
+    script = f'set -o pipefail; lifetab() {{ "$PYTHON" -m lifetab "$@"; }}; {line}'
+    environment = os.environ | {"PYTHON": sys.executable, "PYTHONUNBUFFERED": ""} | environment
+    run = subprocess.run(
+        ["bash", "-c", script], cwd=folder, env=environment, capture_output=True, text=True
+    )
+    return run.returncode, run.stderr.splitlines()
+
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and ulimit")
+
+
+@on_linux
+@pytest.mark.parametrize(
+    ("line", "unbuffered", "message"),
+    [
+        ("lifetab datasets nlst_stage_counts >/dev/full", "", "No space left"),
+        ("lifetab --help >/dev/full", "", "No space left"),
+        ("lifetab datasets colon_cohort --format csv | head -c 9", "", "was closed"),
+        ("lifetab datasets nlst_stage_counts >&-", "", "was closed"),
+        ("ulimit -f 8; lifetab datasets colon_cohort --format csv >a.csv", "1", "too large"),
+    ],
+)
+def test_output_that_cannot_be_printed_gives_one_message(line, unbuffered, message, tmp_path):
+    status, (said,) = in_a_shell(line, tmp_path, PYTHONUNBUFFERED=unbuffered)
+    assert status == 1
+    assert message in said
+
+
+@on_linux
+def test_a_workbook_with_no_room_leaves_the_old_one(tmp_path):
+    (tmp_path / "a.xlsx").write_text("old")
+    line = "ulimit -f 8; lifetab datasets denmark_causes -o a.xlsx"
+    status, (said,) = in_a_shell(line, tmp_path, TMPDIR=str(tmp_path))
+    assert status == 2
+    assert "Cannot write a.xlsx" in said
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.xlsx": "old"}
+
+
+def test_running_out_of_memory_gives_one_message(cli, monkeypatch):
+    monkeypatch.setattr(lt, "life_table", lambda **_: bytearray(2**62))
+    run = cli("table denmark_causes")
+    assert run.exit_code == 1
+    assert run.stderr.startswith("Error: There is not enough memory.")

@@ -5,6 +5,7 @@ import importlib
 import click
 
 from lifetab._version import __version__
+from lifetab.cli.failures import ReportsFailures
 
 _COMMANDS = {
     "table": "Build life tables.",
@@ -26,7 +27,7 @@ _COMMANDS = {
 }
 
 
-class _Commands(click.Group):
+class _Commands(ReportsFailures, click.Group):
     """Imports a subcommand only to run it, so that --help is quick."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:

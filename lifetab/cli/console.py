@@ -12,7 +12,8 @@ from typing import Any
 import click
 import pandas as pd
 
-from lifetab.errors import LifetabError, LifetabWarning
+from lifetab.cli.failures import ReportsFailures, failures_reported
+from lifetab.errors import InputError, LifetabError, LifetabWarning
 from lifetab.io.options import ReadOptions
 from lifetab.io.writing import as_csv, as_json
 from lifetab.report.output import save
@@ -22,11 +23,11 @@ from lifetab.results.display import readable
 _QUIET_SECONDS = 2
 
 
-class Command(click.Command):
+class Command(ReportsFailures):
     """Prints warnings as plain lines, and turns bad input into one message and exit status 2."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), failures_reported():
             others = warnings.showwarning
 
             def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
@@ -90,6 +91,26 @@ def as_table(frame: pd.DataFrame, keys: Sequence[str] = ()) -> str:
     return readable(frame, keys).to_string(index=False) + "\n"
 
 
+def _print_whole(content: str | bytes) -> None:
+    """An unbuffered stream drops what does not fit, and only the next write says so."""
+    if isinstance(content, str):
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+        if encoding != "ascii":  # click takes that for a mistake, and writes UTF-8
+            content = content.encode(encoding, "backslashreplace").decode(encoding)
+    click.echo(content[:-1], nl=False)
+    click.echo(content[-1:], nl=False)
+
+
+def _save(content: Result | pd.DataFrame, path: Path, view: pd.DataFrame | None) -> None:
+    inputs = content._inputs if isinstance(content, Result) else content.attrs.get("files", ())
+    try:
+        save(content, path, map(Path, inputs), view)
+    except InputError as error:
+        if str(path) in str(error):
+            raise
+        raise InputError(f"Cannot write {path}. {error}") from None
+
+
 def emit(
     content: Result | pd.DataFrame,
     style: str | None,
@@ -105,14 +126,13 @@ def emit(
         frame is not None and result is not None and list(frame) != list(result.to_frame())
     )
     for path in outputs:
-        save(content, path, view=frame)
+        _save(content, path, frame)
     if frame is None:
         frame = content.to_frame() if isinstance(content, Result) else content
     if style in ("csv", "json"):
-        sys.stdout.buffer.write((as_csv if style == "csv" else as_json)(frame).encode())
-        sys.stdout.flush()
+        _print_whole((as_csv if style == "csv" else as_json)(frame).encode())
     elif style or not outputs:
-        click.echo(as_table(frame, result.settings.get("by") or () if result else ()), nl=False)
+        _print_whole(as_table(frame, result.settings.get("by") or () if result else ()))
     for note in result.notes if result else frame.attrs.get("notes", ()):
         say(f"Note: {note}")
     if result:
