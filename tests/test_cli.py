@@ -12,6 +12,7 @@ from builders import COLON
 from pytest import approx
 
 import lifetab as lt
+from lifetab.cli.values import pieces
 
 COLON_ARGS = "colon_cohort --population colon_population_rates"
 DANISH_ARGS = "denmark_causes --compare year --start 1953 --end 1983"
@@ -248,3 +249,47 @@ def test_running_out_of_memory_gives_one_message(cli, monkeypatch):
     run = cli("table denmark_causes")
     assert run.exit_code == 1
     assert run.stderr.startswith("Error: There is not enough memory.")
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("female,male", [("", "female"), (",", "male")]),
+        (" Korea, Republic of ,X", [("", "Korea"), (", ", "Republic of"), (" ,", "X")]),
+        ('"a, b", "say ""c""",d', [("", "a, b"), ('", "', 'say "c"'), ('",', "d")]),
+        ('"Other" causes,', [("", '"Other" causes'), (",", "")]),
+    ],
+)
+def test_each_piece_of_a_list_knows_what_came_before_it(text, expected):
+    assert [(piece.before, piece) for piece in pieces(text)] == expected
+
+
+KOREA, CONGO = "Korea, Republic of", 'Congo, "DR": east'
+
+
+def areas():
+    """Life expectancy is 1 / rate: from 10 to 20 years in Korea, and from 4 to 5 in Congo."""
+    rows = {"area": [KOREA] * 2 + [CONGO] * 2, "year": [1, 2] * 2, "rate": [0.1, 0.05, 0.25, 0.2]}
+    pd.DataFrame(rows).assign(age=0).to_csv("areas.csv", index=False)
+
+
+def test_quotes_keep_a_label_whole(cli):
+    areas()
+    run = cli("table areas.csv --by year --format csv --where", Path(f'area="{KOREA}"'))
+    assert csv(run)["ex"].tolist() == approx([10, 20])
+
+
+@pytest.mark.parametrize("sides", [f"{CONGO},{KOREA}", f'"Congo, ""DR"": east", "{KOREA}"'])
+def test_a_gap_lies_between_labels_with_commas(cli, sides):
+    areas()
+    args = "decompose areas.csv --compare year --start 1 --end 2 --format csv --gap"
+    assert csv(cli(args, Path(f"area={sides}")))["contribution"].sum() == approx(10 - 1)
+    assert "not just two values" in cli(args, Path(f"area={sides},Chad")).stderr
+
+
+def test_a_move_takes_labels_with_colons_and_equals_signs(cli):
+    Path("loss.csv").write_text("size,life_expectancy,loss\n<=2,10,1\nT3: large,5,6\n")
+    Path("cases.csv").write_text("size,cases\n<=2,5\nT3: large,5\n")
+    args = "saved loss.csv cases.csv --by size --per 10 --format csv --move"
+    # Two of the five large ones move, and each loses 1 year in place of 6.
+    assert csv(cli(args, Path('"T3: large":<=2=0.4')))["life_years"][1] == approx(10)

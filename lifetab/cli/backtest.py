@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import lifetab as lt
-from lifetab.cli import options
+from lifetab.cli import options, values
 from lifetab.cli.console import progress_of
 
 
@@ -15,7 +15,7 @@ from lifetab.cli.console import progress_of
 @click.option(
     "--cut",
     required=True,
-    callback=options.bands,
+    callback=values.bands,
     metavar="YEARS|DATE",
     help="Censor so many years after diagnosis, or on a date.",
 )

@@ -1,24 +1,57 @@
 """`lifetab decompose`."""
 
+from contextlib import suppress
 from typing import Any
 
 import click
 
 import lifetab as lt
-from lifetab.cli import options
+from lifetab.cli import options, values
 from lifetab.cli.console import progress_of
 from lifetab.decomposition.kitagawa import METHODS
+from lifetab.io.names import Piece
+
+_TWO_SIDES = "--gap takes one column and two values, as in sex=male,female."
+
+
+def _gap(result: lt.Decomposition, column: str, sides: list[Piece]) -> lt.Decomposition:
+    """Of several commas, the one between the sides is the one that leaves a label on each."""
+    if len(sides) == 2:
+        return result.gap(compare=column, start=str(sides[0]), end=str(sides[1]))
+    found = []
+    for comma in range(1, len(sides)):
+        start, end = values.joined(sides[:comma]), values.joined(sides[comma:])
+        with suppress(lt.InputError):
+            found.append(result.gap(compare=column, start=start, end=end))
+    if len(found) != 1:
+        raise lt.InputError(
+            f"{_TWO_SIDES} {values.joined(sides)!r} is not just two values of {column}. "
+            "Check the spelling, and put each in double quotes."
+        )
+    return found[0]
 
 
 @options.command
 @click.argument("data", nargs=-1, required=True)
 @click.option("--compare", required=True, metavar="COLUMN", help="What tells the sides apart.")
-@click.option("--start", required=True, metavar="VALUE", help="Its value on the first side.")
-@click.option("--end", required=True, metavar="VALUE", help="Its value on the second side.")
+@click.option(
+    "--start",
+    required=True,
+    callback=values.label,
+    metavar="VALUE",
+    help="Its value on the first side.",
+)
+@click.option(
+    "--end",
+    required=True,
+    callback=values.label,
+    metavar="VALUE",
+    help="Its value on the second side.",
+)
 @options.list_option("--steps", "VALUES|all", "Decompose a series through these values.")
 @options.by
 @options.list_option(
-    "--gap", "COLUMN=A,B", "Split the change in B's lead over A.", options.paired_lists
+    "--gap", "COLUMN=A,B", "Split the change in B's lead over A.", values.paired_lists
 )
 @options.choice_option("--method", METHODS, "How to split the change.")
 @click.option("--group", metavar="COLUMN", help="A key whose shares change, such as stage.")
@@ -28,8 +61,8 @@ from lifetab.decomposition.kitagawa import METHODS
 @options.life_tables
 @click.option("--draws", default=1000, show_default=True, help="Redraws behind the intervals.")
 @options.seed
-@click.option("--ages", callback=options.bands, help="Add up by a width, by starts, or all.")
-@options.list_option("--causes", "GROUP=CAUSES", "Add up these causes, or all.", options.grouping)
+@click.option("--ages", callback=values.bands, help="Add up by a width, by starts, or all.")
+@options.list_option("--causes", "GROUP=CAUSES", "Add up these causes, or all.", values.grouping)
 @options.selection
 @options.writes(views=("summary",))
 def command(
@@ -51,11 +84,11 @@ def command(
     given["steps"] = True if steps == ["all"] else steps or False
     if gap:
         column, sides = next(iter(gap.items()))
-        if len(gap) > 1 or len(sides) != 2:
-            raise lt.InputError("--gap takes one column and two values, as in sex=male,female.")
+        if len(gap) > 1 or len(sides) < 2:
+            raise lt.InputError(_TWO_SIDES)
         given["by"] = [*dict.fromkeys([*(given["by"] or ()), column])]
     with progress_of("Redrawing") as progress:
         result = lt.decompose(progress=progress, **given)
     if gap:
-        result = result.gap(compare=column, start=sides[0], end=sides[1])
+        result = _gap(result, column, sides)
     return result.aggregate(ages, causes)

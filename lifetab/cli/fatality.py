@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import lifetab as lt
-from lifetab.cli import options
+from lifetab.cli import options, values
 
 
 @options.command
@@ -13,10 +13,10 @@ from lifetab.cli import options
 @options.by
 @click.option("--window", default=10.0, show_default=True, help="Years after diagnosis that count.")
 @click.option(
-    "--ages", default="5", show_default=True, callback=options.bands, help="A width, or starts."
+    "--ages", default="5", show_default=True, callback=values.bands, help="A width, or starts."
 )
 @click.option("--open-age", type=float, help="Where the last age group starts.")
-@click.option("--years", callback=options.bands, help="A width, or the periods' first years.")
+@click.option("--years", callback=values.bands, help="A width, or the periods' first years.")
 @options.death_values
 @options.selection
 @options.writes(views=("cases", "summary"))

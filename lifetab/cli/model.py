@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import lifetab as lt
-from lifetab.cli import options
+from lifetab.cli import options, values
 from lifetab.survival.predictions import MEASURES, TAILS
 
 _PREDICTING = ("by", "standardise", "tail", "tail_from", "confidence")
@@ -41,7 +41,7 @@ def _degrees(ctx: click.Context, param: click.Parameter, value: tuple[str, ...])
     "--as-if", "Give the loss with these covariates instead, as in stage=localised."
 )
 @options.list_option(
-    "--times", "YEARS", "Years since diagnosis.  [default: 1,5,10]", options.listed_numbers
+    "--times", "YEARS", "Years since diagnosis.  [default: 1,5,10]", values.listed_numbers
 )
 @options.by
 @options.standardise

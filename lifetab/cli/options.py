@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import click
 
 from lifetab.cli.console import Command, emit
+from lifetab.cli.values import bands, listed, paired_labels, paired_lists, pairs
 from lifetab.errors import InputError
 from lifetab.inputs.sources import Source
 from lifetab.io.options import ReadOptions
@@ -30,52 +31,12 @@ def together(*decorators: Decorator) -> Decorator:
     return lambda function: functools.reduce(lambda f, d: d(f), reversed(decorators), function)
 
 
-def listed(ctx: click.Context, param: click.Parameter, value: Any) -> list[str] | None:
-    """Comma-separated values, from one use of an option or several."""
-    texts = [value] if isinstance(value, str) else value or ()
-    return [item.strip() for text in texts for item in text.split(",")] or None
-
-
-def listed_numbers(ctx: click.Context, param: click.Parameter, value: Any) -> list[float] | None:
-    return [click.FLOAT(item, param, ctx) for item in listed(ctx, param, value) or ()] or None
-
-
-def bands(ctx: click.Context, param: click.Parameter, value: str | None) -> Any:
-    """One number is a width, one word stays a word, and anything longer is a list."""
-    items = listed(ctx, param, value)
-    if items is None or len(items) > 1:
-        return items
-    return float(items[0]) if items[0].replace(".", "", 1).isdigit() else items[0]
-
-
-def pairs(ctx: click.Context, param: click.Parameter, value: tuple[str, ...]) -> dict[str, str]:
-    """KEY=VALUE, once for each key."""
-    found: dict[str, str] = {}
-    for pair in value:
-        key, equals, text = (part.strip() for part in pair.partition("="))
-        if not (key and equals):
-            raise click.BadParameter(f"write {pair!r} as {param.metavar}.")
-        if key in found:
-            raise click.BadParameter(f"{key!r} is given twice. Give it once, with commas.")
-        found[key] = text
-    return found
-
-
-def paired_lists(ctx: click.Context, param: click.Parameter, value: tuple[str, ...]) -> Any:
-    """KEY=A,B as {KEY: [A, B]}."""
-    return {key: listed(ctx, param, text) for key, text in pairs(ctx, param, value).items()} or None
-
-
-def grouping(ctx: click.Context, param: click.Parameter, value: tuple[str, ...]) -> Any:
-    return "all" if value == ("all",) else paired_lists(ctx, param, value)
-
-
 def list_option(name: str, metavar: str, help: str, callback: Any = listed) -> Decorator:
     return click.option(name, multiple=True, callback=callback, metavar=metavar, help=help)
 
 
 def assignments(name: str, help: str) -> Decorator:
-    return list_option(name, "COLUMN=VALUE", help, pairs)
+    return list_option(name, "COLUMN=VALUE", help, paired_labels)
 
 
 def choice_option(name: str, choices: Collection[str], help: str) -> Decorator:
@@ -172,7 +133,7 @@ selection = together(
         "--column",
         "columns",
         multiple=True,
-        callback=pairs,
+        callback=paired_labels,
         metavar="ROLE=COLUMN",
         help="Name a role's column, as in age=agegrp.",
     ),

@@ -6,16 +6,16 @@ import click
 import pandas as pd
 
 import lifetab as lt
-from lifetab.cli import options
+from lifetab.cli import options, values
 from lifetab.report.output import TABLES
 
 
 @options.command
 @click.argument("data", nargs=-1, required=True)
-@click.option("--ages", callback=options.bands, help="A width, the groups' starts, or abridged.")
+@click.option("--ages", callback=values.bands, help="A width, the groups' starts, or abridged.")
 @click.option("--open-age", type=float, help="Merge every age from this one on.")
-@options.list_option("--causes", "GROUP=CAUSES", "Merge these causes, or all.", options.grouping)
-@click.option("--years", callback=options.bands, help="A width, or the periods' first years.")
+@options.list_option("--causes", "GROUP=CAUSES", "Merge these causes, or all.", values.grouping)
+@click.option("--years", callback=values.bands, help="A width, or the periods' first years.")
 @options.list_option("--by", "COLUMNS", "The key columns, if not every one that holds no amount.")
 @options.missing
 @options.per

@@ -5,16 +5,20 @@ from typing import Any
 import click
 
 import lifetab as lt
-from lifetab.cli import options
+from lifetab.cli import options, values
 
 
 def _moves(ctx: click.Context, param: click.Parameter, value: tuple[str, ...]) -> dict[Any, float]:
-    moves = options.pairs(ctx, param, value)
-    if any(":" not in key for key in moves):
-        raise click.BadParameter(f"write it as {param.metavar}.")
-    return {
-        tuple(key.split(":", 1)): click.FLOAT(share, param, ctx) for key, share in moves.items()
-    }
+    moves = {}
+    for text in value:
+        route, _, share = text.rpartition("=")  # a label such as <=50 may hold one too
+        if (ends := values.split_once(route, ":")) is None:
+            raise click.BadParameter(f"write it as {param.metavar}.")
+        key = ends[0], values.unquoted(ends[1])
+        if key in moves:
+            raise click.BadParameter(f"{route!r} is given twice. Give it once.")
+        moves[key] = click.FLOAT(share, param, ctx)
+    return moves
 
 
 @options.command

@@ -4,13 +4,13 @@ from typing import Any
 
 import lifetab as lt
 from lifetab.api.survival import METHODS
-from lifetab.cli import options
+from lifetab.cli import options, values
 
 
 @options.command
 @options.population
 @options.list_option(
-    "--times", "YEARS", "Years since diagnosis.  [default: 1,5,10]", options.listed_numbers
+    "--times", "YEARS", "Years since diagnosis.  [default: 1,5,10]", values.listed_numbers
 )
 @options.by
 @options.choice_option("--method", METHODS, "The estimator.")

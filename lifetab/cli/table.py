@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import lifetab as lt
-from lifetab.cli import options
+from lifetab.cli import options, values
 
 
 @options.command
@@ -15,11 +15,11 @@ from lifetab.cli import options
 @options.list_option("--without", "CAUSES", "Delete these causes of death.")
 @click.option(
     "--kannisto",
-    callback=options.bands,
+    callback=values.bands,
     metavar="AGE|open",
     help="Model the rates from this age, or from the open group, to 110+.",
 )
-@options.list_option("--birth-year", "YEARS", "Follow these birth cohorts.", options.listed_numbers)
+@options.list_option("--birth-year", "YEARS", "Follow these birth cohorts.", values.listed_numbers)
 @click.option("--radix", type=float, default=100_000, show_default=True, help="Survivors at first.")
 @options.selection
 @options.writes(views=("summary", "by-cause"))
