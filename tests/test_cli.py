@@ -2,16 +2,20 @@ import io
 import json
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
+import click
 import pandas as pd
 import pytest
 from builders import COLON
 from pytest import approx
 
 import lifetab as lt
+from lifetab.cli import main
+from lifetab.cli.hints import hint
 from lifetab.cli.values import pieces
 
 COLON_ARGS = "colon_cohort --population colon_population_rates"
@@ -293,3 +297,67 @@ def test_a_move_takes_labels_with_colons_and_equals_signs(cli):
     args = "saved loss.csv cases.csv --by size --per 10 --format csv --move"
     # Two of the five large ones move, and each loses 1 year in place of 6.
     assert csv(cli(args, Path('"T3: large":<=2=0.4')))["life_years"][1] == approx(10)
+
+
+def hinted(text):
+    """The words of each hint, as a shell would cut them."""
+    return [shlex.split(flags) for flags in re.findall(r"As options: (.*)\)", text)[0].split("; ")]
+
+
+@pytest.mark.parametrize("first", [KOREA, CONGO, "d'Ivoire [$HOME] {x}", "a=b"])
+def test_a_hint_picks_the_label_that_it_names(cli, first):
+    pd.DataFrame({"the area": [first, "other"], "age": 0, "rate": [0.1, 0.5]}).to_csv(
+        "in.csv", index=False
+    )
+    by, where = hinted(cli("table in.csv").stderr)
+    assert sorted(csv(cli("table in.csv --format csv", *map(Path, by)))["ex"]) == approx([2, 10])
+    assert csv(cli("table in.csv --format csv", *map(Path, where)))["ex"].tolist() == approx([10])
+
+
+def test_a_hint_names_a_column(cli):
+    Path("in.csv").write_text("age,death rate,hazard\n0,0.1,0.5\n")
+    (flags,) = hinted(cli("table in.csv").stderr)
+    assert csv(cli("table in.csv --format csv", *map(Path, flags)))["ex"].tolist() == approx([10])
+
+
+def test_a_warning_has_its_hint_too(cli):
+    Path("loss.csv").write_text("stage,life_expectancy,loss\nI,10,4\n")
+    Path("shift.csv").write_text(
+        "arm,stage,cases,participants\nscreening,I,5,10000\ncontrol,I,8,10000\n"
+    )
+    args = "saved loss.csv shift.csv --format csv"
+    (flags,) = hinted(cli(args).stderr)
+    assert csv(cli(args, *flags))["life_years"][1] == approx((8 - 5) * 4)
+
+
+@pytest.mark.parametrize(
+    ("line", "message", "expected"),
+    [
+        (
+            "table x",
+            "Use where={'a': ['x, y', 2], 'b': 'z'}.",
+            """--where 'a="x, y",2' --where b=z""",
+        ),
+        ("table x", "For it, use kannisto=True or per=1e3.", "--kannisto open; --per 1000.0"),
+        ("table x", "Say which with read's day_first=False.", "--read day_first=False"),
+        ("table x", "Give read's per=1000.", "--read per=1000"),
+        ("table x", "None for sex=male, age=5; age=6, so use until=5.", "--until 5"),
+        ("table x", "Use without=[...], by=['...'] or ax_rule='other'.", None),
+        ("table x", "Name yours with columns={'age': 'NAME'}.", None),
+        ("table x --confidence 2", "confidence=2.0 must be between 0 and 1.", None),
+        ("fatality x", "Merge them with regroup(ages=5, open_age=90).", None),
+        (
+            "fatality x",
+            "As in death_values=['Dead: a, b', 2].",
+            """--death-values '"Dead: a, b",2'""",
+        ),
+        ("regroup x", "Use causes={'a': 'g', 'b': 'g'}.", "--causes g=a,b"),
+        ("model x --population y --formula 1", "Use tail='cure'.", "--show loss --tail cure"),
+        ("match x y", "Use replace=True.", "--replace"),
+        ("match x y", "Use replace=False.", None),
+    ],
+)
+def test_hints_are_advice_that_the_command_can_take(line, message, expected):
+    name, *args = line.split()
+    context = main.get_command(click.Context(main), name).make_context(name, args)
+    assert re.findall(r"As options: (.*)\)", hint(message, context)) == [expected] * bool(expected)

@@ -1,6 +1,5 @@
 """What a command prints: results to standard output, and all else to standard error."""
 
-import re
 import sys
 import time
 import warnings
@@ -13,8 +12,8 @@ import click
 import pandas as pd
 
 from lifetab.cli.failures import ReportsFailures, failures_reported
+from lifetab.cli.hints import hint
 from lifetab.errors import InputError, LifetabError, LifetabWarning
-from lifetab.io.options import ReadOptions
 from lifetab.io.writing import as_csv, as_json
 from lifetab.report.output import save
 from lifetab.results.base import Result
@@ -32,7 +31,7 @@ class Command(ReportsFailures):
 
             def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
                 if issubclass(category, LifetabWarning):
-                    say(f"Warning: {message}")
+                    say(f"Warning: {message}{hint(str(message), ctx)}")
                 else:
                     others(message, category, *where, **more)
 
@@ -41,24 +40,8 @@ class Command(ReportsFailures):
             try:
                 return super().invoke(ctx)
             except LifetabError as error:
-                say(f"Error: {error}{_as_flags(str(error), self)}")
+                say(f"Error: {error}{hint(str(error), ctx)}")
                 ctx.exit(2)
-
-
-def _as_flags(message: str, command: click.Command) -> str:
-    """The arguments that a message names, as this command spells them."""
-    flags = {p.name: p.opts[-1] for p in command.params if isinstance(p, click.Option)}
-    spelt = []
-    for name, value in re.findall(
-        r"\b(\w+)=(\{[^}]*\}|\[[^]]*\]|'[^']*'|\d+(?:\.\d+)?|True|False)", message
-    ):
-        if name in flags:
-            value = re.sub(r"[][{}']", "", value).replace(": ", "=").replace(", ", ",")
-            spelt.append(f"{flags[name]} {value!r}" if " " in value else f"{flags[name]} {value}")
-        elif name in vars(ReadOptions()) and "read" in flags:
-            spelt.append(f"--read {name}={value.strip(chr(39))}")
-    spelt = [flag.removesuffix(" True") for flag in dict.fromkeys(spelt)]
-    return f" (As options: {'; '.join(spelt)})" if spelt else ""
 
 
 def say(text: str) -> None:

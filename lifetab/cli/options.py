@@ -68,6 +68,13 @@ class _Reading(ReadOptions):
     name: ClassVar[str] = "--read"
 
 
+def _reading(ctx: click.Context, param: click.Parameter, value: tuple[str, ...]) -> ReadOptions:
+    try:
+        return configure(_Reading(), **paired_labels(ctx, param, value))
+    except InputError as error:
+        raise click.BadParameter(str(error)) from None
+
+
 def _paths(given: str | tuple[str, ...]) -> str | list[str]:
     """One file, or several: as separate arguments, or with commas between."""
     if isinstance(given, str):
@@ -98,7 +105,7 @@ def writes(suffixes: Collection[str] = SUFFIXES, views: tuple[str, ...] = ()) ->
         def run(style: str | None, output: tuple[Path, ...], **given: Any) -> None:
             for path in output:  # before the work, not after it
                 check_target(path, map(Path, _texts(given)), suffixes)
-            reading = configure(_Reading(), **given.pop("read", {}))
+            reading = given.pop("read", _Reading())
             for name in _TABLES:
                 if given.get(name):
                     given[name] = Source(_paths(given[name]), reading)
@@ -142,7 +149,7 @@ selection = together(
         "KEY=VALUE",
         "Settle a doubt about a file: decimal, day_first, date_origin, encoding, sheet, "
         "suppressed, per or top_age.",
-        pairs,
+        _reading,
     ),
 )
 life_tables = together(
