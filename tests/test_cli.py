@@ -1,5 +1,6 @@
 import io
 import json
+import math
 import os
 import re
 import shlex
@@ -11,6 +12,7 @@ import click
 import pandas as pd
 import pytest
 from builders import COLON
+from click.testing import CliRunner
 from pytest import approx
 
 import lifetab as lt
@@ -361,3 +363,47 @@ def test_hints_are_advice_that_the_command_can_take(line, message, expected):
     name, *args = line.split()
     context = main.get_command(click.Context(main), name).make_context(name, args)
     assert re.findall(r"As options: (.*)\)", hint(message, context)) == [expected] * bool(expected)
+
+
+@pytest.mark.parametrize("files", ["f.csv --population m.csv", "f.csv,m.csv"])
+def test_several_populations_are_read_together(cli, files):
+    Path("in.csv").write_text("age,sex,years,dead\n60,female,2,0\n60,male,2,0\n")
+    Path("f.csv").write_text("age,sex,rate\n0,female,0.02\n")
+    Path("m.csv").write_text("age,sex,rate\n0,male,0.03\n")
+    found = csv(cli("survival in.csv --by sex --times 1 --format csv --population", files))
+    assert found["expected"].tolist() == approx([math.exp(-0.02), math.exp(-0.03)])
+
+
+def plugin_command(option, body):
+    return click.command(cls=lt.commands.Command)(option(lt.commands.writes()(body)))
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "words", "expected"),
+    [
+        ("shift", {"type": float}, "0.5", 0.5),
+        ("shift", {}, "up,down", "up,down"),
+        ("loss", {"type": click.Choice(["l1", "l2"])}, "l2", "l2"),
+        ("cases", {"type": int, "nargs": 2}, "1 2", (1, 2)),
+        ("data", {"type": click.Path(path_type=Path)}, "a.bin", Path("a.bin")),
+        ("pool", {"is_flag": True}, "", True),
+        ("read", {"is_flag": True}, "", True),
+    ],
+)
+def test_a_plugins_own_options_pass_through(name, kind, words, expected):
+    seen = {}
+    command = plugin_command(
+        click.option(f"--{name}", **kind), lambda **given: seen.update(given) or pd.DataFrame()
+    )
+    assert CliRunner().invoke(command, [f"--{name}", *words.split()]).exit_code == 0
+    assert seen == {name: expected}
+
+
+def test_a_plugins_table_may_be_several_files_and_is_not_overwritten(cli):
+    Path("d.csv").write_text("age,deaths\n0,5\n")
+    Path("e.csv").write_text("age,exposure\n0,100\n")
+    command = plugin_command(click.argument("data"), lambda data: lt.life_table(data))
+    run = CliRunner().invoke(command, ["d.csv,e.csv", "--format", "csv"])
+    assert csv(run)["ex"].tolist() == approx([20])
+    command = plugin_command(click.argument("data", type=Path), lambda data: pd.read_csv(data))
+    assert "is an input" in CliRunner().invoke(command, ["d.csv", "-o", "d.csv"]).stderr

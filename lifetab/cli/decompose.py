@@ -55,7 +55,7 @@ def _gap(result: lt.Decomposition, column: str, sides: list[Piece]) -> lt.Decomp
 )
 @options.choice_option("--method", METHODS, "How to split the change.")
 @click.option("--group", metavar="COLUMN", help="A key whose shares change, such as stage.")
-@click.option("--cases", metavar="FILE", help="Each group's cases on each side.")
+@options.file_option("--cases", "Each group's cases on each side.")
 @click.option("--adjust", metavar="NAME", help="An adjustment, such as overdiagnosis.")
 @options.settings
 @options.life_tables

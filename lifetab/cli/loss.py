@@ -11,7 +11,7 @@ from lifetab.cli.console import progress_of
 
 @options.command
 @options.population
-@click.option("--referents", metavar="FILE", help="Matched people, with each one's case_id.")
+@options.file_option("--referents", "Matched people, with each one's case_id.")
 @options.choice_option("--orphans", ("error", "drop"), "For referents whose patient is missing.")
 @options.by
 @options.extrapolator

@@ -1,7 +1,6 @@
 """Options that several commands share. Each gives the verb its argument of the same name."""
 
 import functools
-import os
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,16 +9,15 @@ from typing import Any, ClassVar
 import click
 
 from lifetab.cli.console import Command, emit
+from lifetab.cli.files import one_or_all, possible_inputs, with_tables
 from lifetab.cli.values import bands, listed, paired_labels, paired_lists, pairs
 from lifetab.errors import InputError
-from lifetab.inputs.sources import Source
 from lifetab.io.options import ReadOptions
 from lifetab.plugins import configure, get
 from lifetab.report.output import SUFFIXES, check_target
 from lifetab.tables.rules import AX_RULES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
-_TABLES = ("data", "cohort", "population", "cases", "referents", "pool", "loss", "shift")
 
 
 def command(function: Callable[..., Any]) -> click.Command:
@@ -33,6 +31,17 @@ def together(*decorators: Decorator) -> Decorator:
 
 def list_option(name: str, metavar: str, help: str, callback: Any = listed) -> Decorator:
     return click.option(name, multiple=True, callback=callback, metavar=metavar, help=help)
+
+
+def file_option(name: str, help: str, required: bool = False) -> Decorator:
+    return click.option(
+        name,
+        multiple=True,
+        required=required,
+        callback=lambda ctx, param, value: one_or_all(value),
+        metavar="FILE",
+        help=f"{help} Repeat it to read several files together.",
+    )
 
 
 def assignments(name: str, help: str) -> Decorator:
@@ -75,24 +84,6 @@ def _reading(ctx: click.Context, param: click.Parameter, value: tuple[str, ...])
         raise click.BadParameter(str(error)) from None
 
 
-def _paths(given: str | tuple[str, ...]) -> str | list[str]:
-    """One file, or several: as separate arguments, or with commas between."""
-    if isinstance(given, str):
-        return given if os.path.exists(given) or "," not in given else given.split(",")
-    return list(given)
-
-
-def _texts(value: Any) -> list[str]:
-    """Every argument that might name an input."""
-    if isinstance(value, dict | tuple | list):
-        return [
-            text
-            for item in (value.values() if isinstance(value, dict) else value)
-            for text in _texts(item)
-        ]
-    return [value, *value.split(",")] if isinstance(value, str) else []
-
-
 def writes(suffixes: Collection[str] = SUFFIXES, views: tuple[str, ...] = ()) -> Decorator:
     """Add --format and --output to a command, and print or write what it returns.
 
@@ -104,11 +95,10 @@ def writes(suffixes: Collection[str] = SUFFIXES, views: tuple[str, ...] = ()) ->
         @functools.wraps(function)
         def run(style: str | None, output: tuple[Path, ...], **given: Any) -> None:
             for path in output:  # before the work, not after it
-                check_target(path, map(Path, _texts(given)), suffixes)
-            reading = given.pop("read", _Reading())
-            for name in _TABLES:
-                if given.get(name):
-                    given[name] = Source(_paths(given[name]), reading)
+                check_target(path, map(Path, possible_inputs(given)), suffixes)
+            reads = isinstance(given.get("read"), _Reading)
+            reading = given.pop("read") if reads else None
+            given = with_tables(given, reading)
             show = given.pop("show").replace("-", "_") if views else "frame"
             result, view = function(**given), None
             if isinstance(result, tuple):
@@ -165,7 +155,7 @@ life_tables = together(
 death_values = list_option("--death-values", "VALUES", "Every status that means death.")
 population = together(
     click.argument("cohort"),
-    click.option("--population", required=True, metavar="FILE", help="Rates by year, sex and age."),
+    file_option("--population", "Rates by year, sex and age.", required=True),
     click.option(
         "--age-offset",
         default="auto",

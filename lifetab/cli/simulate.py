@@ -12,7 +12,7 @@ from lifetab.report.output import TABLES
 
 @options.command
 @click.argument("simulator")
-@click.option("--population", metavar="FILE", help="Rates by year, sex and age; by default US.")
+@options.file_option("--population", "Rates by year, sex and age; by default US.")
 @options.settings
 @options.seed
 @options.writes(TABLES)

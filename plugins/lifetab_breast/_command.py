@@ -13,7 +13,12 @@ from lifetab_breast._study import bias_study
 @click.command(cls=commands.Command, context_settings={"help_option_names": ["-h", "--help"]})
 @click.option("--simulator", default="breast", show_default=True, help="Or breast-abrahamsson.")
 @commands.settings
-@click.option("--population", metavar="FILE", help="Rates by year, sex and age; by default US.")
+@click.option(
+    "--population",
+    multiple=True,
+    metavar="FILE",
+    help="Rates by year, sex and age; by default US. Repeat it to read several files together.",
+)
 @click.option("--replicates", default=200, show_default=True, help="How many cohorts to draw.")
 @commands.seed
 @click.option("--time", default=10.0, show_default=True, help="Years for relative survival.")
@@ -32,5 +37,7 @@ def main(simulator: str, settings: dict[str, str], **given: Any) -> BiasStudy:
     \b
     lifetab-bias-study --replicates 20 --n-jobs 2 --folder study --output bias.html
     """
+    files = list(given["population"])
+    given["population"] = files if len(files) > 1 else next(iter(files), None)
     with commands.progress_of("Replicates") as progress:
         return bias_study(lt.plugins.configure(simulator, **settings), progress=progress, **given)
