@@ -1,4 +1,5 @@
 import json
+import os
 from functools import cache
 from pathlib import Path
 
@@ -195,3 +196,26 @@ def test_the_study_runs_by_a_command(tmp_path):
     assert run.stdout.count("perfect-low") == 3
     assert "Lead-time bias study" in (tmp_path / "bias.html").read_text(encoding="utf-8")
     assert CliRunner().invoke(main, ["--set", "births=-1"]).exit_code == 2
+
+
+@pytest.mark.parametrize("hard_links", [True, False])
+def test_of_two_studies_that_find_a_folder_empty_only_one_gets_it(
+    hard_links, tmp_path, monkeypatch
+):
+    small, fsync = Breast(births=800, scenarios=("none",)), os.fsync
+
+    def overtake(descriptor):
+        """The first study has found the folder empty, and is about to put its settings there."""
+        monkeypatch.setattr(os, "fsync", fsync)
+        bias_study(small, replicates=2, seed=2, folder=tmp_path)
+
+    def no_link(*paths):
+        raise PermissionError
+
+    monkeypatch.setattr(os, "fsync", overtake)
+    if not hard_links:
+        monkeypatch.setattr(os, "link", no_link)
+    with pytest.raises(lt.InputError, match="whose seed is 2, not 1"):
+        bias_study(small, replicates=2, seed=1, folder=tmp_path)
+    assert json.loads((tmp_path / "settings.json").read_text())["settings"]["seed"] == 2
+    assert len(list(tmp_path.iterdir())) == 3

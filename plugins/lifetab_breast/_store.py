@@ -6,6 +6,8 @@ replicate's rows. A file appears only when it is whole.
 
 import json
 import os
+import uuid
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -38,10 +40,10 @@ class Store:
         """Start a study here, or confirm that it is the one already here."""
         settings, stored = json.loads(json.dumps(settings, default=_plain)), self.settings()
         if stored is None:
-            self._write(
-                "settings.json", {"format": FORMAT, "lifetab": lt.__version__, "settings": settings}
-            )
-        elif changed := [name for name in stored if stored[name] != settings.get(name)]:
+            study = {"format": FORMAT, "lifetab": lt.__version__, "settings": settings}
+            self._write("settings.json", study, replace=False)
+            stored = self.settings() or {}  # another study's, if it came first
+        if changed := [name for name in stored if stored[name] != settings.get(name)]:
             name = changed[0]
             raise lt.InputError(
                 f"{self.folder} holds a study whose {name} is {stored[name]}, not "
@@ -63,19 +65,35 @@ class Store:
                 f"Cannot read {path}: {error}. Delete it to have it redone."
             ) from None
 
-    def _write(self, name: str, content: Any) -> None:
-        draft = self.folder / f".{name}.{os.getpid()}"
+    def _write(self, name: str, content: Any, *, replace: bool = True) -> None:
+        draft = self.folder / f".{name}.{uuid.uuid4().hex}"
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             with draft.open("w", encoding="utf-8") as file:
                 json.dump(content, file, indent=1, default=_plain)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(self.folder / name)
+            if replace:
+                draft.replace(self.folder / name)
+            else:
+                with suppress(FileExistsError):
+                    _publish_once(draft, self.folder / name)
         except OSError as error:
             raise lt.InputError(
                 f"Cannot write in {self.folder}: {error.strerror}. Use another."
             ) from None
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+
+def _publish_once(draft: Path, target: Path) -> None:
+    """Of several that try at once, all but one get `FileExistsError`."""
+    try:
+        os.link(draft, target)
+    except OSError:  # the target exists, or the file system has no hard links
+        target.touch(exist_ok=False)
+        draft.replace(target)
 
 
 def _plain(value: Any) -> Any:
