@@ -12,6 +12,7 @@ import click
 import pandas as pd
 
 from lifetab.cli.failures import ReportsFailures, failures_reported
+from lifetab.cli.flags import RefusesRepeats
 from lifetab.cli.hints import hint
 from lifetab.errors import InputError, LifetabError, LifetabWarning
 from lifetab.io.writing import as_csv, as_json
@@ -22,18 +23,19 @@ from lifetab.results.display import readable
 _QUIET_SECONDS = 2
 
 
-class Command(ReportsFailures):
+class Command(ReportsFailures, RefusesRepeats):
     """Prints warnings as plain lines, and turns bad input into one message and exit status 2."""
 
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings(), failures_reported():
-            others = warnings.showwarning
+            others, said = warnings.showwarning, set()
 
             def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
-                if issubclass(category, LifetabWarning):
-                    say(f"Warning: {message}{hint(str(message), ctx)}")
-                else:
+                if not issubclass(category, LifetabWarning):
                     others(message, category, *where, **more)
+                elif str(message) not in said:
+                    said.add(str(message))
+                    say(f"Warning: {message}{hint(str(message), ctx)}")
 
             warnings.showwarning = show
             warnings.simplefilter("default", LifetabWarning)

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import lifetab as lt
-from lifetab.cli import options, values
+from lifetab.cli import flags, options, values
 from lifetab.cli.console import progress_of
 from lifetab.decomposition.kitagawa import METHODS
 from lifetab.io.names import Piece
@@ -80,6 +80,15 @@ def command(
     lifetab decompose denmark_causes --compare year --start 1953 --end 1983 \\
         --by sex --ages all
     """
+    if given["confidence"] is None:
+        flags.refuse("draws", because="applies to intervals. Add --confidence 0.95.")
+        flags.seed_is_idle("there is no --confidence")
+    if flags.gives_only("summary"):
+        flags.refuse("ages", because="adds up parts that --show summary leaves out. Drop one.")
+        if steps or given["group"]:  # otherwise the finding names the largest cause
+            flags.refuse(
+                "causes", because="adds up parts that --show summary leaves out. Drop one."
+            )
     given["adjust"] = options.component(adjust, "adjustment", settings)
     given["steps"] = True if steps == ["all"] else steps or False
     if gap:

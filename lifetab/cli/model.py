@@ -1,11 +1,12 @@
 """`lifetab model`."""
 
+import re
 from typing import Any
 
 import click
 
 import lifetab as lt
-from lifetab.cli import options, values
+from lifetab.cli import flags, options, values
 from lifetab.survival.predictions import MEASURES, TAILS
 
 _PREDICTING = ("by", "standardise", "tail", "tail_from", "confidence")
@@ -14,12 +15,37 @@ _COUNTING = ("horizon", "discount")
 
 def _degrees(ctx: click.Context, param: click.Parameter, value: tuple[str, ...]) -> dict[str, int]:
     """TERM or TERM=DF."""
-    terms = (
-        item.rpartition("=") if item[-1].isdigit() and "=" in item else (item, "", "3")
-        for item in value
-        if item
-    )
-    return {term: click.INT(df, param, ctx) for term, _, df in terms}
+    degrees: dict[str, int] = {}
+    for item in value:
+        term, _, text = item.rpartition("=") if re.search(r"=.*\d$", item) else (item, "", "3")
+        df = click.INT(text, param, ctx)
+        if term and degrees.setdefault(term, df) != df:
+            raise click.BadParameter(f"{term!r} is given twice. Give it once.")
+    return degrees
+
+
+def _refuse_idle_flags(show: str, as_if: bool) -> None:
+    if as_if:
+        if flags.is_typed("show") and show != "loss":
+            raise lt.InputError(
+                f"--as-if gives a table of losses, and not --show {show}. Drop one."
+            )
+        flags.refuse("proportion", because="does not apply: --as-if gives only years. Drop one.")
+        show = "loss"
+    if show in ("coefficients", "patient-loss"):
+        flags.refuse(
+            "by", "standardise", because="applies to means. Use --show loss, or a prediction."
+        )
+    if show in ("coefficients", "loss", "patient-loss"):
+        flags.refuse("times", because="applies to predictions. Drop it, or use --show survival.")
+    if show == "coefficients":
+        flags.refuse(
+            "tail", "tail_from", because="applies to losses and predictions. Add --show loss."
+        )
+    if show not in ("loss", "patient-loss"):
+        flags.refuse(*_COUNTING, because="applies to losses. Drop it, or use --show loss.")
+    if show != "loss":
+        flags.refuse("proportion", because="applies to mean losses. Drop it, or use --show loss.")
 
 
 @options.command
@@ -65,22 +91,11 @@ def command(
     later, counting = (
         {name: given.pop(name) for name in names} for names in (_PREDICTING, _COUNTING)
     )
-    grouped = later["by"] or later["standardise"]
-    if grouped and not as_if and show in ("coefficients", "patient-loss"):
-        raise lt.InputError(
-            "--by and --standardise apply to means. Add --show loss, or a prediction."
-        )
-    if times and show in ("coefficients", "loss", "patient-loss"):
-        raise lt.InputError("--times applies to predictions. Add one, such as --show survival.")
-    if (
-        show == "coefficients"
-        and not as_if
-        and (later["tail"] != "linear" or any(counting.values()))
-    ):
-        raise lt.InputError("--tail, --horizon and --discount apply to losses. Add --show loss.")
+    _refuse_idle_flags(show, bool(as_if))
     model = lt.flexible_model(**given)
     if as_if:
-        return model, model.as_if(as_if, **later, **counting)
+        result = model.loss(**later, **counting) if show == "loss" else model
+        return result, model.as_if(as_if, **later, **counting)
     if show == "coefficients":
         return model, model.to_frame(later["confidence"])
     if show == "loss":

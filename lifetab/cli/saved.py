@@ -5,7 +5,9 @@ from typing import Any
 import click
 
 import lifetab as lt
-from lifetab.cli import options, values
+from lifetab._notes import Notes
+from lifetab.cli import flags, options, values
+from lifetab.inputs.table import open_table
 
 
 def _moves(ctx: click.Context, param: click.Parameter, value: tuple[str, ...]) -> dict[Any, float]:
@@ -19,6 +21,21 @@ def _moves(ctx: click.Context, param: click.Parameter, value: tuple[str, ...]) -
             raise click.BadParameter(f"{route!r} is given twice. Give it once.")
         moves[key] = click.FLOAT(share, param, ctx)
     return moves
+
+
+def _share_selection(cohort: Any, given: dict[str, Any]) -> dict[str, Any]:
+    """The cohort's part of --column and --where. The losses' part stays in `given`."""
+    columns, where = given["columns"], given["where"] or {}
+    if not (columns or where):
+        return {}
+    losses = open_table(given["loss"], "the losses", Notes(), columns=columns, shared=True)
+    patients = losses.beside(cohort, "the cohort", Notes())
+    given["columns"] = dict(losses.columns)
+    given["where"] = {key: value for key, value in where.items() if losses.find(key)}
+    return {
+        "columns": dict(patients.columns),
+        "where": {k: v for k, v in where.items() if patients.find(k) or not losses.find(k)},
+    }
 
 
 @options.command
@@ -60,13 +77,16 @@ def command(
     lifetab saved loss.csv colon_cohort --by stage --move distant:regional=0.2
     """
     if move:
-        selection = {"columns": given.pop("columns"), "where": given.pop("where"), "along": along}
-        losses = lt.read(given["loss"])  # --where picks its rows too, by the keys that it has
-        given["where"] = {k: v for k, v in (selection["where"] or {}).items() if k in losses}
-        shift = lt.stage_shift(shift, by=by, move=move, participants=participants, **selection)
-    elif by or along or participants:
-        raise lt.InputError(
-            "--by, --along and --participants go with --move. A shift table has its own."
+        of_cohort = _share_selection(shift, given)
+        shift = lt.stage_shift(
+            shift, by=by, move=move, along=along, participants=participants, **of_cohort
+        )
+    else:
+        flags.refuse(
+            "by",
+            "along",
+            "participants",
+            because="goes with --move: a shift table has its own. Add --move, or drop it.",
         )
     return lt.life_years_saved(
         shift=shift, weighting=options.component(weighting, "weighting", settings), **given

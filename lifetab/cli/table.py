@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import lifetab as lt
-from lifetab.cli import options, values
+from lifetab.cli import flags, options, values
 
 
 @options.command
@@ -31,4 +31,8 @@ def command(kannisto: Any, **given: Any) -> lt.LifeTable:
     \b
     lifetab table denmark_causes --by sex,year --show summary
     """
-    return lt.life_table(kannisto=True if kannisto == "open" else kannisto or False, **given)
+    for view, idle in (("summary", ["radix"]), ("by-cause", ["radix", "confidence"])):
+        if flags.gives_only(view):
+            flags.refuse(*idle, because=f"acts on columns that --show {view} leaves out. Drop one.")
+    kannisto = False if kannisto is None else kannisto == "open" or kannisto
+    return lt.life_table(kannisto=kannisto, **given)

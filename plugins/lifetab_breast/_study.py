@@ -122,6 +122,8 @@ def bias_study(
         raise lt.InputError("time must lie within follow_up, and horizon within 150 years.")
     if proportion not in ("ratio-of-means", "mean-of-ratios"):
         raise lt.InputError("proportion must be 'ratio-of-means' or 'mean-of-ratios'.")
+    if scheduler is not None and n_jobs != 1:
+        raise lt.InputError("n_jobs does not apply to a scheduler's workers. Drop one.")
     if seed is None:
         earlier = store and store.settings()
         seed = earlier["seed"] if earlier else int(np.random.default_rng().integers(2**32))

@@ -1,0 +1,334 @@
+"""Every flag of every command changes what the command gives, or is refused."""
+
+import json
+import shlex
+from functools import cache
+from pathlib import Path
+
+import click
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from pytest import approx
+
+from lifetab.cli import main
+from lifetab_breast._command import main as study
+
+COMMANDS = {name: main.get_command(click.Context(main), name) for name in main.list_commands(None)}
+COMMANDS["bias-study"] = study
+
+COHORT = "people.csv --population rates.csv"
+SIDES = "--compare year --start 1 --end 3"
+# For each command, lines to which flags are added. A flag needs a case on one of them.
+FILES = ["--format json", "-o out.csv"]
+READING = ["--read encoding=utf-32 !cannot be read as utf-32"]
+PATIENTS = [
+    *READING,
+    "--where stage=early",
+    "--column age=older",
+    "--death-values cancer",
+]
+RATES = [*PATIENTS, "--population later.csv", "--age-offset 0"]
+TABLES = [
+    *READING,
+    "--age 60",
+    "--until 60",
+    "--ax-rule midpoint",
+    "--open-years 5",
+    "--open-rate 0.5",
+    "--column deaths=absent !absent",
+    "--confidence 0.9",
+]
+NO_WORKERS = ["--n-jobs 0 !number of workers", "--n-jobs 2 --scheduler none !Drop one"]
+CASES = {
+    "table causes.csv --by year,sex": [
+        *FILES,
+        *TABLES,
+        *("--where sex=male", "--without cancer", "--radix 1", "--show summary"),
+        "--kannisto 0 !above zero",
+        "--birth-year 1900 !Take the year out of by",
+        "--radix 1 --show summary !leaves out",
+        "--confidence 0.9 --show by-cause !leaves out",
+    ],
+    "table gaps.csv": ["--by sex --missing zero"],
+    "table per.csv": ["--per 10"],
+    "table causes.csv --by year": ["--by sex"],
+    f"decompose causes.csv {SIDES} --by sex": [
+        *FILES,
+        *TABLES,
+        *("--where sex=male", "--steps all", "--gap sex=male,female", "--method arriaga"),
+        *("--ages all", "--causes all", "--show summary"),
+        "--draws 50 !Add --confidence",
+        "--ages all --show summary !leaves out",
+        "--causes all --steps all --show summary !leaves out",
+        "--group sex !go together",
+        "--cases cases.csv !go together",
+        "--set prevalence=male:0.1 !Name the adjustment",
+    ],
+    f"decompose causes.csv {SIDES} --by sex --confidence 0.9 --draws 20": ["--seed 1"],
+    f"decompose causes.csv {SIDES} --group sex --cases cases.csv": [
+        "--adjust overdiagnosis --set prevalence=male:0.1",
+        "--cases cases.csv !given twice",
+    ],
+    "decompose causes.csv --where year=1": ["--compare sex --start male --end female"],
+    "decompose gaps.csv --compare sex --start male --end female": ["--missing zero"],
+    "decompose per.csv --compare age --start 0 --end 0": ["--per 0 !above zero"],
+    f"decompose causes.csv {SIDES}": ["--by sex"],
+    "regroup causes.csv --ages 0,60": [
+        *FILES,
+        *READING,
+        *("--where sex=male", "--column deaths=absent !not a column", "--causes all", "--years 2"),
+        "--per 0 !above zero",
+    ],
+    "regroup causes.csv": ["--open-age 60", "--ages 0,60", "--by sex !two rows"],
+    "regroup gaps.csv --causes all": ["--missing zero"],
+    "fatality people.csv": [
+        *FILES,
+        *PATIENTS,
+        *("--by stage", "--window 2", "--ages 10", "--open-age 70", "--years 2", "--show cases"),
+    ],
+    "match few.csv pool.csv --on sex --seed 1": [
+        *FILES,
+        *PATIENTS,
+        *("--on stage", "--ratio 1", "--caliper 3", "--replace", "--show balance"),
+    ],
+    "match few.csv pool.csv --on sex --ratio 1": ["--seed 2"],
+    f"loss {COHORT} --by stage --bootstrap 0": [
+        *FILES,
+        *RATES,
+        *NO_WORKERS,
+        *("--by sex", "--method cure", "--set window=0.5", "--horizon 5", "--discount 0.03"),
+        *("--standardise standard.csv", "--hazard-ratio risk", "--contrast stage=early"),
+        "--show rivals",
+        "--contrast stage=early --show rivals !Drop one",
+        "--confidence 0.9 !needs intervals",
+        "--show draws !needs draws",
+        "--orphans drop !Add --referents",
+        "--referents referents.csv --orphans drop",
+    ],
+    f"loss {COHORT} --bootstrap 20 --seed 1": ["--confidence 0.5"],
+    f"loss {COHORT} --bootstrap 20": ["--seed 1", "--method flexible !delta method"],
+    f"loss {COHORT} --method flexible": ["--bootstrap 0"],
+    f"backtest {COHORT} --cut 4 --horizon 8 --format csv": [
+        *RATES,
+        *("--by stage", "--method cure", "--set window=0.5"),
+    ],
+    f"backtest {COHORT} --cut 4 --horizon 8": FILES,
+    f"backtest {COHORT}": ["--cut 4 --horizon 8"],
+    f"survival {COHORT}": [
+        *FILES,
+        *RATES,
+        *("--times 2", "--by stage", "--method ederer2", "--standardise standard.csv"),
+        *("--period 2002,2004", "--entry delay", "--hazard-ratio risk", "--confidence 0.5"),
+    ],
+    f"model {COHORT}": ["--formula age"],
+    f"model {COHORT} --formula age+stage": ["--df 1"],
+    f"model {COHORT} --formula age+stage --df 2": [
+        *FILES,
+        *RATES[:1],
+        *RATES[2:],
+        *("--where sex=male", "--time-varying age=1", "--reference stage=late", "--show loss"),
+        *("--period 2002,2004", "--entry delay", "--hazard-ratio risk", "--confidence 0.5"),
+        "--as-if stage=early",
+        "--time-varying age=1 --time-varying age=2 !given twice",
+        *(f"{flag} !applies to" for flag in ("--by sex", "--standardise icss", "--times 2")),
+        *(f"{flag} !applies to" for flag in ("--tail cure", "--tail-from 3", "--horizon 0")),
+        "--proportion mean-of-ratios !applies to",
+    ],
+    f"model {COHORT} --formula age+stage --df 2 --show loss": [
+        *("--by sex", "--standardise standard.csv", "--tail cure", "--horizon 5"),
+        *("--discount 0.03", "--proportion mean-of-ratios", "--as-if stage=early"),
+    ],
+    f"model {COHORT} --formula age+stage --df 2 --show survival": [
+        *("--times 2", "--by sex", "--tail cure --tail-from 3"),
+        *(f"{flag} !applies to" for flag in ("--horizon 3", "--discount 0.03")),
+        "--proportion mean-of-ratios !applies to",
+        "--as-if stage=early !Drop one",
+    ],
+    f"model {COHORT} --formula age+stage --df 2 --show patient-loss": [
+        "--horizon 5",
+        "--proportion mean-of-ratios !applies to",
+        "--as-if stage=early !Drop one",
+    ],
+    f"model {COHORT} --formula age+stage --df 2 --as-if stage=early": [
+        *("--by sex", "--horizon 5"),
+        "--show coefficients !Drop one",
+        "--proportion mean-of-ratios !Drop one",
+        "--times 2 !applies to",
+    ],
+    "saved loss.csv shift.csv --seed 1": [
+        *FILES,
+        *READING,
+        *("--set overdiagnosed=0.5", "--per 1", "--confidence 0.5", "--redraw-cases"),
+        *("--draws 50", "--where stage=early", "--column loss=absent !neither"),
+        "--show by-stratum",
+        "--weighting none !none",
+        *(f"{flag} !goes with" for flag in ("--by stage", "--along stage", "--participants 0")),
+    ],
+    "saved loss.csv shift.csv": ["--seed 1"],
+    "saved loss.csv people.csv --seed 1": ["--by stage --move late:early=0.2"],
+    "saved loss.csv people.csv --seed 1 --by stage --move late:early=0.2": [
+        *("--participants 1e5", "--where Sex=male"),
+        "--move late:early=0.3 !given twice",
+        "--column loss=absent !neither",
+        "--where absent=1 !not a column",
+    ],
+    "simulate breast --set births=100 --set scenarios=none --seed 1": [
+        *FILES,
+        *("--population rates.csv", "--set follow_up=1"),
+    ],
+    "simulate breast --set births=100 --set scenarios=none": ["--seed 1"],
+    "correct people.csv --correction duffy --seed 1": [
+        *FILES,
+        *PATIENTS,
+        "--set rate=1",
+    ],
+    "correct people.csv --correction conditional --set draws=1": ["--seed 1"],
+    "correct people.csv": ["--correction duffy"],
+    "demo": ["-o out.csv !End its name"],
+    "datasets": FILES,
+    "plugins": FILES,
+    "new-plugin mine": ["--kind correction"],
+    "bias-study --set births=800 --set scenarios=none --replicates 2 --seed 1": [
+        *FILES,
+        *NO_WORKERS,
+        *("--set follow_up=11", "--population rates.csv", "--time 5", "--horizon 20"),
+        *("--proportion mean-of-ratios", "--exact-ages", "--expected-from 1950"),
+        *("--folder study", "--show summary"),
+        "--simulator duffy !births",
+        "--whole-ages --exact-ages !Keep one",
+    ],
+    "bias-study --set births=800": ["--replicates 1 !2 or more", "--seed -1 !0 or more"],
+}
+
+
+@cache
+def inputs():
+    rng, count = np.random.default_rng(1), 400
+    stage = rng.choice(["early", "late"], count)
+    years = rng.exponential(np.where(stage == "early", 12, 4)) + 0.2
+    people = pd.DataFrame(
+        {
+            "id": np.arange(count),
+            "age": rng.integers(60, 76, count),
+            "sex": rng.choice(["female", "male"], count),
+            "year": rng.integers(2000, 2005, count),
+            "stage": stage,
+            "years": np.minimum(years, 11),
+            "status": np.where(years > 11, "alive", rng.choice(["cancer", "other"], count)),
+            "detection": rng.choice(["screen", "symptoms"], count),
+            **{"risk": 1.5, "delay": 0.1, "diameter": 10, "density": 0.2, "negative_screens": 0},
+            "screen_interval": 2,
+        }
+    ).assign(older=lambda frame: frame["age"] + 12 * (frame["age"] > 66))
+    grid = pd.MultiIndex.from_product([["female", "male"], range(111)], names=["sex", "age"])
+    rates = grid.to_frame(index=False).assign(year=1800)
+    rates["rate"] = 5e-5 * np.exp(0.085 * rates["age"])
+    keys = [[1, 2, 3], ["female", "male"], [0, 40, 60, 80], ["cancer", "rest"]]
+    causes = pd.MultiIndex.from_product(keys, names=["year", "sex", "age", "cause"])
+    causes = causes.to_frame(index=False).assign(exposure=10_000)
+    causes["deaths"] = rng.poisson(causes["age"].map({0: 10, 40: 30, 60: 150, 80: 700}))
+    two = {"stage": ["early", "late"]}
+    losses = pd.DataFrame(two | {"life_expectancy": [12, 4], "loss": [3, 11]})
+    for name in ("life_expectancy", "loss"):
+        losses[[f"{name}_low", f"{name}_high"]] = losses[[name]].to_numpy() + np.array([-1, 1])
+    arms = {"arm": ["screening"] * 2 + ["control"] * 2, "stage": two["stage"] * 2}
+    pool = people.assign(id=people["id"] + count, year=people["year"] - 1)
+    return {
+        "people": people,
+        "few": people.head(40),
+        "pool": pool,
+        "referents": pool.assign(case_id=people["id"] + 1, year=people["year"]),
+        "rates": rates,
+        "later": rates.assign(year=2003, rate=0.8 * rates["rate"]),
+        "standard": pd.DataFrame({"age": ["0-64", "65+"], "weight": [0.8, 0.2]}),
+        "causes": causes,
+        "gaps": causes.query("year == 1").drop(columns="year").iloc[1:],
+        "per": pd.DataFrame({"age": [0, 60], "rate": [0.01, 0.1]}),
+        "cases": causes[["year", "sex"]].drop_duplicates().assign(cases=range(10, 16)),
+        "loss": losses,
+        "shift": pd.DataFrame(arms | {"cases": [60, 50, 20, 80], "participants": 10_000}),
+    }
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    """Run a line in a new folder: its status, what it printed or wrote, and what it said."""
+    texts = {f"{name}.csv": frame.to_csv(index=False) for name, frame in inputs().items()}
+
+    @cache
+    def run(line):
+        name, *words = shlex.split(line)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.chdir(tmp_path_factory.mktemp("run"))
+            for file, text in texts.items():
+                if file in line:
+                    Path(file).write_text(text)
+            done = CliRunner().invoke(COMMANDS[name], words, catch_exceptions=False)
+            files = (p for p in Path().rglob("*") if p.is_file() and p.name not in texts)
+            return done.exit_code, (done.stdout, {p: p.read_bytes() for p in files}), done.stderr
+
+    return run
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_flag_has_a_case(name):
+    tried = {
+        word
+        for line, cases in CASES.items()
+        if line.split()[0] == name
+        for case in cases
+        for word in case.partition("!")[0].split()
+    }
+    options = [param for param in COMMANDS[name].params if isinstance(param, click.Option)]
+    assert [p.opts for p in options if not tried & {*p.opts, *p.secondary_opts}] == []
+
+
+@pytest.mark.parametrize(("line", "case"), [(k, case) for k in CASES for case in CASES[k]])
+def test_a_flag_changes_the_output_or_is_refused(run, line, case):
+    flags, _, refusal = case.partition("!")
+    status, output, said = run(f"{line} {flags}")
+    assert status == (2 if refusal else 0), said
+    if refusal:
+        assert refusal in said
+        return
+    assert output != run(line)[1]
+    repeatable = f"{line} {flags}" if "--seed" in flags else line
+    assert run(repeatable)[1] == run(f"{repeatable} ")[1], "these runs differ by chance alone"
+
+
+@pytest.mark.parametrize(
+    "flags", ["--age 40 --age 60", "--age=40 --until 80 --age=60", "--format csv --format json"]
+)
+def test_two_values_for_one_option_are_refused(run, flags):
+    status, _, said = run(f"table causes.csv --by year,sex {flags}")
+    assert status == 2
+    assert "takes one value" in said
+
+
+def test_a_flag_that_asks_for_nothing_more_is_let_through(run):
+    line = f"model {COHORT} --formula age+stage --df 2"
+    assert run(f"{line} --df 2 --discount 0 --tail linear")[:2] == run(line)[:2]
+
+
+@pytest.mark.parametrize(
+    "line", [f"loss {COHORT} --by stage --bootstrap 0", f"decompose causes.csv {SIDES} --by sex"]
+)
+def test_a_seed_with_nothing_to_draw_is_said_to_be_idle(run, line):
+    assert "--seed was not used" in run(f"{line} --seed 1")[2]
+    assert "--seed" not in run(line)[2]
+
+
+def test_a_move_shares_columns_and_rows_between_its_tables(cli):
+    Path("loss.csv").write_text(
+        "Model,stage,le,lost\na,I,10,1\na,IV,5,6\nb,I,10,2\nb,IV,5,9\n",
+    )
+    Path("cases.csv").write_text("stage,n,area\nI,5,x\nIV,5,x\nIV,70,y\n")
+    run = cli(
+        "saved loss.csv cases.csv --by stage --move IV:I=0.4 --per 10 --format json",
+        "--column life_expectancy=le --column loss=lost --column cases=n",
+        "--where model=b --where area=x",
+    )
+    # Two of the ten patients move, and each loses 2 years in place of 9.
+    assert json.loads(run.stdout)[1]["life_years"] == approx(14)
