@@ -332,3 +332,11 @@ def test_a_move_shares_columns_and_rows_between_its_tables(cli):
     )
     # Two of the ten patients move, and each loses 2 years in place of 9.
     assert json.loads(run.stdout)[1]["life_years"] == approx(14)
+
+
+@pytest.mark.parametrize("header", ["s", "sex"])
+def test_a_move_keeps_a_key_that_is_named_by_its_role(cli, header):
+    Path("loss.csv").write_text(f"{header},life_expectancy,loss\nf,10,2\nm,5,9\n")
+    Path("cases.csv").write_text("s,cases\nf,5\nm,5\n")
+    run = cli("saved loss.csv cases.csv --by sex --column sex=s --move m:f=0.4 --format json")
+    assert json.loads(run.stdout)[1]["life_years"] == approx(10_000 * 0.2 * (9 - 2))

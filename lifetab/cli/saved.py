@@ -31,10 +31,14 @@ def _share_selection(cohort: Any, given: dict[str, Any]) -> dict[str, Any]:
     losses = open_table(given["loss"], "the losses", Notes(), columns=columns, shared=True)
     patients = losses.beside(cohort, "the cohort", Notes())
     given["columns"] = dict(losses.columns)
-    given["where"] = {key: value for key, value in where.items() if losses.find(key)}
+    theirs, ours = (
+        {key for key in where if key in table.frame or table.find(key)}
+        for table in (losses, patients)
+    )
+    given["where"] = {key: where[key] for key in where if key in theirs}
     return {
         "columns": dict(patients.columns),
-        "where": {k: v for k, v in where.items() if patients.find(k) or not losses.find(k)},
+        "where": {key: where[key] for key in where if key in ours or key not in theirs},
     }
 
 
@@ -81,6 +85,8 @@ def command(
         shift = lt.stage_shift(
             shift, by=by, move=move, along=along, participants=participants, **of_cohort
         )
+        named = of_cohort.get("columns", {}).items()  # the losses know a named column by its role
+        shift = shift.rename(columns={column: role for role, column in named if role not in shift})
     else:
         flags.refuse(
             "by",
