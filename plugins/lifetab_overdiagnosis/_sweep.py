@@ -1,6 +1,7 @@
 """A decomposition repeated over assumed prevalences."""
 
 import itertools
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -14,6 +15,12 @@ from lifetab_overdiagnosis._adjustment import Overdiagnosis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_UNUSABLE = {
+    "by": "; where picks one stratum",
+    "adjust": "; prevalence and shares set the adjustment",
+    **dict.fromkeys(("confidence", "draws", "seed"), ": a sweep has no intervals"),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -39,8 +46,12 @@ class Sweep(lt.Result):
         )
 
     def methods(self) -> str:
+        tried = "; ".join(
+            f"{groups}: {', '.join(f'{100 * value:g}%' for value in values)}"
+            for groups, values in self.settings["prevalence"].items()
+        )
         return (
-            f"{self._methods} It is repeated at each prevalence, "
+            f"{self._methods} It is repeated at each prevalence ({tried}), "
             f"with the rule {self.settings['shares']!r} for shares."
         )
 
@@ -91,13 +102,16 @@ def sweep(
         One or two sets of groups, each with the values to try. With two, every pair is tried:
         `{"<1cm": [0, 0.5, 0.97], ("1-2cm", "2-3cm"): [0, 0.25, 0.5]}`.
     **options
-        The other arguments of `decompose`, but for `by`, `adjust` and `confidence`.
+        The other arguments of `decompose`, but for `by`, `adjust`, `steps` and those of intervals.
+        `progress` counts the decompositions.
     """
     listed = isinstance(prevalence, Mapping) and all(map(np.iterable, prevalence.values()))
     if not (listed and len(prevalence) in (1, 2)):
         raise lt.InputError("prevalence must map one or two sets of groups to lists of values.")
-    if unusable := [name for name in ("by", "adjust", "confidence") if options.get(name)]:
-        raise lt.InputError(f"A sweep takes no {unusable[0]}. Drop it; where picks one stratum.")
+    for name, fix in _UNUSABLE.items():
+        value = options.pop(name, None)
+        if not (value is None or (np.iterable(value) and not list(value))):
+            raise lt.InputError(f"A sweep takes no {name}. Drop it{fix}.")
     sets = [key if isinstance(key, tuple) else (key,) for key in prevalence]
     if len(sets) == 2 and set(sets[0]) & set(sets[1]):
         raise lt.InputError("A group is in both sets of prevalence. Keep it in one.")
@@ -106,9 +120,9 @@ def sweep(
     if min(map(len, grids)) < 2:
         raise lt.InputError("A sweep needs two values or more for each set of groups.")
     rows: list[dict[Any, Any]] = []
-    names = {"data": data, "cases": cases}
-    data, cases = lt.read(data), lt.read(cases)
-    for values in itertools.product(*grids):
+    results: list[lt.Decomposition] = []
+    points, progress = list(itertools.product(*grids)), options.pop("progress", None)
+    for values in points:
         # A group that is swept never takes up the remainder, even at zero: the sweep would jump.
         given = {
             group: value or 1e-300
@@ -116,21 +130,45 @@ def sweep(
             for group in groups
         }
         with warnings.catch_warnings():
-            if rows:  # the data's warnings were given the first time
-                warnings.simplefilter("ignore", lt.LifetabWarning)
+            warnings.simplefilter("ignore", lt.LifetabWarning)  # given once, below
             result = lt.decompose(data, cases=cases, adjust=Overdiagnosis(given, shares), **options)
+        if len(result.summary()) > 1:
+            raise lt.InputError(
+                "A sweep follows one change, and steps gives several. Drop steps, or sweep each "
+                "step with its own start and end."
+            )
         summary = result.summary().iloc[0]
         causes = result.to_frame().groupby("cause", sort=False)["contribution"].sum().to_dict()
         parts = {"composition": summary["composition"], **causes}
         row = dict(zip(axes, values, strict=True)) | {"change": summary["change"]}
         rows.append(row | parts | {"residual": summary["residual"]})
-    files = {role: str(name) for role, name in names.items() if not isinstance(name, pd.DataFrame)}
+        results.append(result)
+        if progress:
+            progress(len(rows), len(points))
+    frame = pd.DataFrame(rows)
+    remarks = _each_kind([results[i] for i in np.argsort(-frame["residual"].abs().to_numpy())])
+    for remark in remarks:
+        warnings.warn(remark, lt.LifetabWarning, stacklevel=2)
+    swept = {"prevalence": dict(zip(axes, grids, strict=True)), "shares": shares}
     return Sweep(
-        _frame=pd.DataFrame(rows),
+        _frame=frame,
         _axes=axes,
         _parts=tuple(map(str, parts)),
         _methods=result.methods(),
-        settings={**result.settings, **files, "adjust": None, "shares": shares},
+        settings={**result.settings, "adjust": None, **swept},
         notes=tuple(note for note in result.notes if "residual" not in note),
-        warnings=result.warnings,
+        warnings=remarks,
+        sources=[result],
     )
+
+
+def _each_kind(results: list[lt.Decomposition]) -> tuple[str, ...]:
+    """Their warnings, less those that repeat an earlier result's with other figures."""
+    kinds: dict[str, tuple[str, ...]] = {}
+    for result in results:
+        own: dict[str, tuple[str, ...]] = {}
+        for text in result.warnings:
+            kind = re.sub(r"[\d.]+", "", text)
+            own[kind] = (*own.get(kind, ()), text)
+        kinds = own | kinds
+    return tuple(dict.fromkeys(itertools.chain(*kinds.values())))
