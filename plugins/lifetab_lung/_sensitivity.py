@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
@@ -36,7 +37,13 @@ class Sensitivity(lt.Result):
         )
 
     def methods(self) -> str:
-        return f"{self._methods} Each analysis changes one assumption of the base case."
+        changed = self._frame.query("assumption != 'base case'").groupby("assumption", sort=False)
+        tried = "; ".join(f"{name}: {', '.join(rows['value'].unique())}" for name, rows in changed)
+        base = self.settings["weighting"]
+        return (
+            f"{self._methods} Each analysis changes one assumption of the base case ({tried}). "
+            f"The base case is {base!r}."
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """A tornado for each measure: a bar from the base case to each alternative."""
@@ -95,8 +102,12 @@ def sensitivity_analysis(
     if not isinstance(yang, Yang):
         raise lt.InputError("These analyses change Yang's fields. Give weighting=Yang(...).")
     overdiagnosed, sensitivity = (
-        v if isinstance(v, Iterable) else [v] for v in (overdiagnosed, sensitivity)
+        list(v) if isinstance(v, Iterable) else [v] for v in (overdiagnosed, sensitivity)
     )
+    if not all(isinstance(share, Real) for share in (*overdiagnosed, *sensitivity)):
+        raise lt.InputError("overdiagnosed and sensitivity must list shares, or be [] for none.")
+    if not all(isinstance(tables, Mapping | None) for tables in (losses, shifts)):
+        raise lt.InputError("losses and shifts must map names to tables, as in {'other': table}.")
     base = lt.life_years_saved(loss, shift, weighting=yang, **options)
     options["seed"] = base.settings["seed"]
     cases = [
@@ -108,8 +119,8 @@ def sensitivity_analysis(
             ("sensitivity", f"{100 * s:g}%", loss, shift, replace(yang, sensitivity=s))
             for s in sensitivity
         ),
-        *(("losses", name, other, shift, yang) for name, other in (losses or {}).items()),
-        *(("shift", name, loss, other, yang) for name, other in (shifts or {}).items()),
+        *(("losses", str(name), other, shift, yang) for name, other in (losses or {}).items()),
+        *(("shift", str(name), loss, other, yang) for name, other in (shifts or {}).items()),
     ]
     if not cases:
         raise lt.InputError("No assumption is changed. Give values, losses or shifts to try.")
@@ -119,11 +130,15 @@ def sensitivity_analysis(
     }
     frames = {key: result.to_frame() for key, result in results.items()}
     frame = pd.concat(frames, names=["assumption", "value", "row"]).droplevel("row").reset_index()
+    varied: dict[str, Any] = {"overdiagnosed": overdiagnosed, "sensitivity": sensitivity}
+    varied |= {"losses": list(losses or ()), "shifts": list(shifts or ())}
+    given = [one for one in (loss, *(losses or {}).values()) if isinstance(one, lt.Result)]
     return Sensitivity(
         _frame=frame,
         _methods=base.methods(),
-        settings=base.settings,
-        notes=base.notes,
+        settings={**base.settings, **varied},
+        notes=tuple(dict.fromkeys(text for result in results.values() for text in result.notes)),
+        sources=[*results.values(), *given],
         warnings=tuple(
             dict.fromkeys(text for result in results.values() for text in result.warnings)
         ),

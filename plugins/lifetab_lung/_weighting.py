@@ -1,13 +1,11 @@
-"""Stage-shift weighting, and the difference in differences between two strata."""
+"""Stage-shift weighting."""
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-import pandas as pd
 
 import lifetab as lt
 
@@ -79,37 +77,3 @@ class Yang:
             le_gained=(extra - twins) * arms.life_expectancy - twins * healthy * arms.loss,
             loss_saved=(twins * (1 - healthy) - extra) * arms.loss,
         )
-
-
-def difference_in_differences(
-    loss: Any, *, early: Mapping[str, Any], late: Mapping[str, Any], **options: Any
-) -> lt.LifeYearsSaved:
-    """What one patient gains by being found in the stratum `early` and not in `late`.
-
-    Parameters
-    ----------
-    loss
-        A loss result or table, as for `lifetab.life_years_saved`, which also gets `options`.
-    early, late
-        The same keys with each stratum's values: `{"pathology": "squamous", "stage": "I"}`.
-    """
-    if not (
-        isinstance(early, Mapping)
-        and isinstance(late, Mapping)
-        and set(early) == set(late)
-        and early != late
-    ):
-        raise lt.InputError("early and late must give the same keys, as in early={'stage': 'I'}.")
-    where = {key: [early[key], late[key]] for key in early} | (options.pop("where", None) or {})
-    frame = lt.read(loss.to_frame() if isinstance(loss, lt.Loss) else loss, where=where)
-    if lacking := [key for key in early if key not in frame]:
-        raise lt.InputError(f"The losses have no column {lacking[0]!r}. Spell it as they do.")
-    strata, arms = frame[list(early)].drop_duplicates(), []
-    for arm, keys in (("screening", early), ("control", late)):
-        cases = (strata.astype(str) == pd.Series(keys).astype(str)[strata.columns]).all(axis=1)
-        if not cases.any():
-            raise lt.InputError(f"The losses have no stratum {dict(keys)}. Spell it as they do.")
-        arms.append(strata.assign(arm=arm, cases=cases.astype(int), participants=1))
-    return lt.life_years_saved(
-        loss, pd.concat(arms), weighting=Yang(), per=1, where=where, **options
-    )
