@@ -1,4 +1,4 @@
-"""Abrahamsson and others' (2020) curves A to G, and their sketch of a length-bias correction."""
+"""Abrahamsson and others' (2020) curves A to G."""
 
 import warnings
 from dataclasses import dataclass
@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 import lifetab as lt
 from lifetab_leadtime._conditional import Conditional
 from lifetab_leadtime._kaplan_meier import Array, kaplan_meier, require_one_scenario
+from lifetab_leadtime._unscreened import if_unscreened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _QUARTERS = tuple(i / 4 for i in range(41))
+_READING = ("where", "columns", "death_values")
 _CURVES = {
     "A": "screen-detected, from the screen",
     "B": "screen-detected, from symptoms",
@@ -102,10 +104,23 @@ class SurvivalCurves(lt.Result):
         )
 
     def methods(self) -> str:
-        return (
+        settings, times = self.settings, self.settings["times"]
+        at = ", ".join(f"{time:g}" for time in times)
+        if len(times) > 6:
+            at = f"{len(times)} times from {min(times):g} to {max(times):g}"
+        text = (
             "Curves are Kaplan-Meier estimates of survival from the cancer, with other deaths "
-            f"censored. B and F come from the correction {self.settings['correction'].name!r}."
+            f"censored. B and F come from the correction {settings['correction'].name!r}. "
+            f"It is {settings['correction']!r}, and any draws have the seed {settings['seed']}. "
+            f"The curves are given at {at} years."
         )
+        if settings["length_bias"]:
+            text += (
+                " For length bias, C and G are estimated by an exponential regression of survival "
+                "on diameter and growth rate."
+            )
+        read = [f"{name}={settings[name]!r}" for name in _READING if settings[name] is not None]
+        return text + (f" The cohort was read with {' and '.join(read)}." if read else "")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """By way of detection, and all together. Estimates are dashed."""
@@ -152,15 +167,22 @@ def survival_curves(
     **options
         Those of `lifetab.ScreenedCohort.read`.
     """
-    times = np.ravel(np.array(times, dtype=float))
+    asked, times = times is not _QUARTERS, np.ravel(np.array(times, dtype=float))
     component = (
         lt.plugins.get(correction, "correction") if isinstance(correction, str) else correction
     )
-    patients = lt.ScreenedCohort.read(cohort, **options)
+    if length_bias and not isinstance(component, Conditional):
+        raise lt.InputError("length_bias needs growth rates. Use correction='conditional'.")
+    patients = _read_quietly(cohort, **options)
     require_one_scenario(patients)
     corrected = lt.correct(cohort, correction=component, seed=seed, **options)
-    seed, remarks = corrected.attrs["seed"], corrected.attrs["warnings"]
-    later, curves = lt.ScreenedCohort.read(corrected, death_values=options.get("death_values")), {}
+    frames = [frame for frame in (cohort, corrected) if isinstance(frame, pd.DataFrame)]
+    notes, remarks = (
+        tuple(dict.fromkeys(text for frame in frames for text in frame.attrs.get(kind, ())))
+        for kind in ("notes", "warnings")
+    )
+    seed = corrected.attrs["seed"]
+    later, curves = _read_quietly(corrected, death_values=options.get("death_values")), {}
 
     def add(source: str, names: str, of: lt.ScreenedCohort, years: Array, died: Any) -> None:
         """Three names: for the screen-detected, the symptomatic and all; a space skips one."""
@@ -171,12 +193,17 @@ def survival_curves(
 
     add("observed", "ADE", patients, patients.years, patients.died_of_cancer)
     add("estimated", "B F", later, later.years, later.died_of_cancer)
-    if length_bias:
-        if not isinstance(component, Conditional):
-            raise lt.InputError("length_bias needs growth rates. Use correction='conditional'.")
+    if short := sorted(name for (name, _), survival in curves.items() if np.isnan(survival).any()):
+        text = f"Follow-up ends too soon for {', '.join(short)}: no estimate at the last times."
+        if asked:
+            warnings.warn(text, lt.LifetabWarning, stacklevel=2)
+            remarks += (text,)
+        else:
+            notes += (text,)
+    if length_bias and isinstance(component, Conditional):
         warnings.warn(_EXPERIMENTAL, lt.LifetabWarning, stacklevel=2)
         remarks += (_EXPERIMENTAL,)
-        unscreened = _if_unscreened(patients, component, times, np.random.default_rng([seed, 1]))
+        unscreened = if_unscreened(patients, component, times, np.random.default_rng([seed, 1]))
         share = np.average(patients.screened, weights=patients.weight)
         curves["C", "estimated"] = unscreened
         curves["G", "estimated"] = share * unscreened + (1 - share) * curves["D", "observed"]
@@ -199,52 +226,28 @@ def survival_curves(
             years,
             patients.column("unscreened_status").to_numpy() == "cancer",
         )
-    frames = (
+    parts = (
         pd.DataFrame({"curve": curve, "source": source, "time": times, "survival": survival})
         for (curve, source), survival in curves.items()
     )
     return SurvivalCurves(
-        _frame=pd.concat(frames, ignore_index=True),
-        settings={"correction": component, "length_bias": length_bias, "seed": seed},
-        notes=corrected.attrs["notes"],
+        _frame=pd.concat(parts, ignore_index=True),
+        settings={
+            "cohort": "the cohort" if isinstance(cohort, pd.DataFrame) else str(cohort),
+            "times": times.tolist(),
+            "correction": component,
+            "length_bias": length_bias,
+            "seed": seed,
+            **{name: options.get(name) for name in _READING},
+        },
+        notes=notes,
         warnings=remarks,
+        sources=frames,
     )
 
 
-def _if_unscreened(
-    cohort: lt.ScreenedCohort, model: Conditional, times: Array, rng: np.random.Generator
-) -> Array:
-    """Curve C, as section 5.3 outlines it.
-
-    Everyone's uncorrected survival is regressed on diameter and estimated growth rate, in an
-    exponential model that is linear in their logarithms. Each screen-detected woman's survival is
-    then predicted at the sizes at which she might have had symptoms.
-    """
-    everyone = np.ones(len(cohort.years), dtype=bool)
-    size, log_growth = np.log(cohort.numbers("diameter", everyone)), np.empty(len(everyone))
-    grown = np.empty((len(everyone), model.draws))
-    for rows, lead in model.distributions(cohort, everyone):
-        log_growth[rows] = np.sum(lead.chance * np.log(lead.growth), axis=1)
-        years, growth = lead.sample(model.draws, rng)
-        grown[rows] = years / (3 * growth)
-
-    design = np.column_stack([everyone, size, log_growth])
-    deaths, exposure = cohort.weight * cohort.died_of_cancer, cohort.weight * cohort.years
-    if np.count_nonzero(deaths) < 30:
-        raise lt.InputError("length_bias needs 30 deaths from the cancer or more. Drop it.")
-    beta = np.array([np.log(deaths.sum() / exposure.sum()), 0, 0])
-    for _ in range(100):
-        expected = exposure * np.exp(design @ beta)
-        step = np.linalg.lstsq(
-            design.T @ (expected[:, None] * design), (deaths - expected) @ design, rcond=None
-        )[0]
-        beta += step / max(np.abs(design @ step).max(), 1)
-        if np.abs(step).max() < 1e-9:
-            break
-    else:
-        raise lt.InputError("The regression behind length_bias does not converge. Drop it.")
-    rates = np.exp((design @ beta)[:, None] + beta[1] * grown)[cohort.screened]
-    weight = cohort.weight[cohort.screened]
-    return np.array(
-        [np.average(np.exp(-rates * time).mean(axis=1), weights=weight) for time in times]
-    )
+def _read_quietly(cohort: Any, **options: Any) -> lt.ScreenedCohort:
+    """`lifetab.correct` reads the same rows, and gives their warnings."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lt.LifetabWarning)
+        return lt.ScreenedCohort.read(cohort, **options)

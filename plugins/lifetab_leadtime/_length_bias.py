@@ -5,6 +5,7 @@ that is screen-detected. A share 1 - q of tumours is 1 / theta times as likely t
 screen, and theta times as likely to kill.
 """
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -86,6 +87,8 @@ def case_fatality(cohort: Any, *, years: float = 10, **options: Any) -> tuple[fl
     Fatality is one minus Kaplan-Meier survival from the cancer at `years`. `options` are those of
     `lifetab.ScreenedCohort.read`.
     """
+    if not (isinstance(years, Real) and 0 < years < np.inf):
+        raise lt.InputError(f"years={years!r} must be one number above zero, such as 10.")
     patients = lt.ScreenedCohort.read(cohort, **options)
     require_one_scenario(patients)
     died, fatality = patients.died_of_cancer, []
