@@ -16,7 +16,7 @@ def with_tables(given: dict[str, Any], reading: ReadOptions | None) -> dict[str,
     A plugin's command has no --read, and may mean anything by these names. Its values stay as
     they are, unless they are files with commas between.
     """
-    tables = {}
+    tables: dict[str, Any] = {}
     for name in _TABLES:
         value = given.get(name)
         texts = [value] if isinstance(value, str) else value

@@ -28,7 +28,7 @@ def hint(message: str, ctx: click.Context) -> str:
     options = {p.name: p for p in ctx.command.params if isinstance(p, click.Option)}
     spelt, forms = [], []
     for lead, name, value in _advised(message):
-        verb = found[1] if (found := _VERB.search(lead)) and found[1] in lifetab.__all__ else None
+        verb = found[1] if (found := _VERB.search(lead)) and found[1] in dir(lifetab) else None
         if verb not in (None, "read") and str(ctx.info_name) not in str(verb):
             continue
         option = options.get(name)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import lifetab as lt
+from lifetab_breast._simulator import Breast
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,6 +92,27 @@ class BiasStudy(lt.Result):
                 if moves
                 else ", which moves no death."
             )
+            + f" {self._choices()}"
+        )
+
+    def _choices(self) -> str:
+        settings, simulator = self.settings, self.settings["simulator"]
+        usual = Breast.abrahamsson() if simulator.name != Breast().name else Breast()
+        changes = [
+            f"{k}={v!r}"
+            for k, v in vars(simulator).items()
+            if repr(v) != repr(getattr(usual, k, None))
+        ]
+        start = settings["expected_from"]
+        return (
+            f"The women come from the simulator {simulator.name!r}"
+            + (f" with {', '.join(changes)}" if changes else "")
+            + f", seed {settings['seed']}, and die of other causes at the rates of "
+            f"{settings['population'] or 'the bundled US population'}. Relative survival is at "
+            f"{settings['time']:g} years. Life expectancy counts {settings['horizon']:g} years "
+            f"from {'whole' if settings['whole_ages'] else 'exact'} ages, with expected life "
+            f"starting in {'the year of diagnosis' if start is None else f'{start:g}'}; the "
+            f"proportion lost is the {settings['proportion'].replace('-', ' ')}."
         )
 
     def plot(self, ax: "Axes | None" = None, *, relative: bool = False) -> "Axes":

@@ -1,10 +1,10 @@
-"""Many replicates, each analysed as Syriopoulou and others (2022) did."""
+"""Many replicates: run, kept and gathered into a result."""
 
 import hashlib
 import os
 import warnings
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -13,62 +13,9 @@ import pandas as pd
 
 import lifetab as lt
 from lifetab_breast._bias import BiasStudy
+from lifetab_breast._replicate import Analysis, population_warnings, run_replicate
 from lifetab_breast._simulator import Breast
 from lifetab_breast._store import Store
-
-
-@dataclass(frozen=True)
-class _Analysis:
-    time: float
-    horizon: float
-    proportion: str
-    whole_ages: bool
-    expected_from: float | None
-
-    def __call__(self, cohort: pd.DataFrame, population: pd.DataFrame) -> dict[str, Any]:
-        screened = cohort["true_lead_time"][cohort["detection"] == "screen"]
-        row: dict[str, Any] = {"diagnosed": len(cohort), "screened": len(screened) / len(cohort)}
-        row["lead_time"] = screened.mean() if len(screened) else None
-        people = cohort = cohort.drop(columns=["detection", "true_lead_time"])
-        if self.whole_ages:
-            people = people.assign(age=people["age"] // 1, year=people["year"] // 1 + 1e-9)
-        if self.expected_from is not None:
-            people = people.assign(year=self.expected_from + 1e-9)
-        try:
-            model = lt.flexible_model(
-                cohort, population=population, formula="age", df=3, time_varying={"age": 3}
-            )
-            survival = model.predict(times=self.time, standardise="icss")
-        except lt.InputError as error:
-            return row | {"failure": str(error)}
-        loss = model.loss(
-            people, standardise="icss", horizon=self.horizon, proportion=self.proportion
-        ).to_frame()
-        figures = loss[["loss", "proportion_lost", "referent_expectancy"]].iloc[0]
-        return (
-            row
-            | {"relative_survival": survival["estimate"].iloc[0]}
-            | dict(zip(figures.index, figures, strict=True))
-        )
-
-
-def _replicate(
-    simulator: Breast, population: pd.DataFrame, analysis: _Analysis, seed: int, number: int
-) -> list[dict[str, Any]]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", lt.LifetabWarning)  # the study says these things once
-        stream = np.random.SeedSequence(seed, spawn_key=(number,))
-        cohorts = lt.simulate(simulator, population=population, seed=stream)
-        cohorts["dead"] = cohorts["status"] != "alive"
-        used = ["age", "year", "years", "dead", "detection", "true_lead_time"]
-        if "sex" in population and (population["sex"] == "female").all():
-            population = population.drop(columns="sex")  # nothing left to match on, fit after fit
-        else:
-            used.append("sex")
-        return [
-            {"replicate": number, "scenario": scenario} | analysis(cohort, population)
-            for scenario, cohort in cohorts.groupby("scenario", sort=False)[used]
-        ]
 
 
 def bias_study(
@@ -122,6 +69,8 @@ def bias_study(
         raise lt.InputError("time must lie within follow_up, and horizon within 150 years.")
     if proportion not in ("ratio-of-means", "mean-of-ratios"):
         raise lt.InputError("proportion must be 'ratio-of-means' or 'mean-of-ratios'.")
+    if whole_ages not in (True, False):
+        raise lt.InputError(f"whole_ages={whole_ages!r} must be True or False.")
     if scheduler is not None and n_jobs != 1:
         raise lt.InputError("n_jobs does not apply to a scheduler's workers. Drop one.")
     if seed is None:
@@ -138,7 +87,11 @@ def bias_study(
     rates = lt.datasets.default_population() if population is None else lt.read(population)
     if "sex" in rates and (rates["sex"] == "female").any():  # half the rows, for every fit
         rates = rates[rates["sex"] == "female"]
-    analysis = _Analysis(float(time), float(horizon), proportion, whole_ages, expected_from)
+    analysis = Analysis(float(time), float(horizon), proportion, whole_ages, expected_from)
+    inherited = tuple(rates.attrs.get("warnings", ()))  # given when the rates were read
+    if population is not None:
+        heard = population_warnings(simulator, rates, analysis, seed)
+        remarks += [text for text in heard if text not in inherited]
     settings = {"seed": seed, **asdict(analysis), **asdict(simulator)}
     done: dict[int, list[dict[str, Any]]] = {}
     if store:
@@ -146,7 +99,7 @@ def bias_study(
         store.claim(settings | {"population": hashlib.sha256(text.encode()).hexdigest()[:16]})
         done = {number: rows for number in range(replicates) if (rows := store.load(number))}
     waiting, kept = [number for number in range(replicates) if number not in done], len(done)
-    tasks = [partial(_replicate, simulator, rates, analysis, seed, number) for number in waiting]
+    tasks = [partial(run_replicate, simulator, rates, analysis, seed, number) for number in waiting]
     for number, rows in zip(
         waiting, lt.run_tasks(tasks, n_jobs=n_jobs, scheduler=scheduler), strict=True
     ):
@@ -169,6 +122,7 @@ def bias_study(
     notes = [f"{kept} replicates were taken from {folder}."] * bool(kept)
     if whole_ages:
         notes.append("As in the paper, life expectancy starts from ages cut to whole years.")
+    notes += rates.attrs.get("notes", ())
     name = "a data frame" if isinstance(population, pd.DataFrame) else population
     return BiasStudy(
         replicates=frame.astype({"lead_time": float}),
@@ -178,7 +132,9 @@ def bias_study(
             "seed": seed,
             **asdict(analysis),
             "simulator": simulator,
+            "folder": None if folder is None else str(folder),
         },
         notes=tuple(notes),
-        warnings=tuple(remarks),
+        warnings=(*inherited, *remarks),
+        sources=[rates],
     )
