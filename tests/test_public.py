@@ -1,7 +1,8 @@
 """The public names, signatures, columns and flags are those in `stored/public.txt`.
 
-Users' programs rest on every line of that file. Add lines freely, and let a line grow only by an
-optional keyword or a column at its end. `python tests/test_public.py` prints the current lines.
+Users' programs rest on every line of that file, so none is ever changed or removed. A signature
+may gain an optional keyword, and a table a column at its end: the longer line is then added too.
+`python tests/test_public.py` adds the lines that are new.
 """
 
 import dataclasses
@@ -80,6 +81,7 @@ def columns():
         "decompose summary": change.summary(),
         "kitagawa": crude.to_frame(),
         "kitagawa summary": crude.summary(),
+        "reading": loss.reading(),
         "loss": loss.to_frame(),
         "loss curves": loss.curves(),
         "loss contrast": loss.contrast(reference="localised"),
@@ -110,9 +112,20 @@ def columns():
         yield f"{name}: {' '.join(frame.columns)}"
 
 
+def grew_from(old, new):
+    """Whether `new` is `old` with optional arguments, or columns, added at its end."""
+    if not old.endswith(")"):
+        return ": " in old and new.startswith(f"{old} ")
+    added = new.removeprefix(old[:-1])
+    return added != new and all("=" in part or part == "*" for part in added[2:-1].split(", "))
+
+
 def test_the_public_interface_is_the_stored_one():
     stored = (ROOT / "tests" / "stored" / "public.txt").read_text().splitlines()
-    assert [*names(), *flags(), *columns()] == stored
+    current = [*names(), *flags(), *columns()]
+    assert [line for line in current if line not in stored] == []
+    gone = set(stored) - set(current)
+    assert [old for old in gone if not any(grew_from(old, new) for new in current)] == []
 
 
 def test_the_reference_names_everything_public():
@@ -124,4 +137,6 @@ def test_the_reference_names_everything_public():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", lt.LifetabWarning)
-    print(*names(), *flags(), *columns(), sep="\n")
+    path = ROOT / "tests" / "stored" / "public.txt"
+    known = path.read_text().splitlines()
+    path.write_text("\n".join(dict.fromkeys([*known, *names(), *flags(), *columns()])) + "\n")
