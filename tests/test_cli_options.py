@@ -40,7 +40,7 @@ TABLES = [
     "--column deaths=absent !absent",
     "--confidence 0.9",
 ]
-NO_WORKERS = ["--n-jobs 0 !number of workers", "--n-jobs 2 --scheduler none !Drop one"]
+NO_WORKERS = ["--n-jobs 0 !number of workers", "--scheduler none !No Dask scheduler"]
 CASES = {
     "table causes.csv --by year,sex": [
         *FILES,
@@ -48,8 +48,8 @@ CASES = {
         *("--where sex=male", "--without cancer", "--radix 1", "--show summary"),
         "--kannisto 0 !above zero",
         "--birth-year 1900 !Take the year out of by",
-        "--radix 1 --show summary !leaves out",
-        "--confidence 0.9 --show by-cause !leaves out",
+        "--radix 1 --show summary ?leaves out",
+        "--confidence 0.9 --show by-cause ?leaves out",
     ],
     "table gaps.csv": ["--by sex --missing zero"],
     "table per.csv": ["--per 10"],
@@ -59,9 +59,9 @@ CASES = {
         *TABLES,
         *("--where sex=male", "--steps all", "--gap sex=male,female", "--method arriaga"),
         *("--ages all", "--causes all", "--show summary"),
-        "--draws 50 !Add --confidence",
-        "--ages all --show summary !leaves out",
-        "--causes all --steps all --show summary !leaves out",
+        "--draws 50 ?not used",
+        "--ages all --show summary ?leaves out",
+        "--causes all --steps all --show summary ?leaves out",
         "--group sex !go together",
         "--cases cases.csv !go together",
         "--set prevalence=male:0.1 !Name the adjustment",
@@ -102,13 +102,13 @@ CASES = {
         *("--standardise standard.csv", "--hazard-ratio risk", "--contrast stage=early"),
         "--show rivals",
         "--contrast stage=early --show rivals !Drop one",
-        "--confidence 0.9 !needs intervals",
+        "--confidence 0.9 ?not used",
         "--show draws !needs draws",
-        "--orphans drop !Add --referents",
+        "--orphans drop ?not used",
         "--referents referents.csv --orphans drop",
     ],
     f"loss {COHORT} --bootstrap 20 --seed 1": ["--confidence 0.5"],
-    f"loss {COHORT} --bootstrap 20": ["--seed 1", "--method flexible !delta method"],
+    f"loss {COHORT} --bootstrap 20": ["--seed 1", "--method flexible ?need no draws"],
     f"loss {COHORT} --method flexible": ["--bootstrap 0"],
     f"backtest {COHORT} --cut 4 --horizon 8 --format csv": [
         *RATES,
@@ -287,11 +287,13 @@ def test_every_flag_has_a_case(name):
 
 @pytest.mark.parametrize(("line", "case"), [(k, case) for k in CASES for case in CASES[k]])
 def test_a_flag_changes_the_output_or_is_refused(run, line, case):
+    """After ! come words of the refusal; after ?, of the warning that a harmless flag is idle."""
     flags, _, refusal = case.partition("!")
+    flags, _, idle = flags.partition("?")
     status, output, said = run(f"{line} {flags}")
     assert status == (2 if refusal else 0), said
-    if refusal:
-        assert refusal in said
+    if refusal or idle:
+        assert (refusal or idle) in said
         return
     assert output != run(line)[1]
     repeatable = f"{line} {flags}" if "--seed" in flags else line

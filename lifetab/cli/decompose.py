@@ -81,14 +81,11 @@ def command(
         --by sex --ages all
     """
     if given["confidence"] is None:
-        flags.refuse("draws", because="applies to intervals. Add --confidence 0.95.")
         flags.seed_is_idle("there is no --confidence")
     if flags.gives_only("summary"):
-        flags.refuse("ages", because="adds up parts that --show summary leaves out. Drop one.")
-        if steps or given["group"]:  # otherwise the finding names the largest cause
-            flags.refuse(
-                "causes", because="adds up parts that --show summary leaves out. Drop one."
-            )
+        # Without steps or a group, the finding names the largest cause.
+        sums = ["ages", *["causes"] * bool(steps or given["group"])]
+        flags.idle(*sums, because="--show summary leaves out the parts that it adds up")
     given["adjust"] = options.component(adjust, "adjustment", settings)
     given["steps"] = True if steps == ["all"] else steps or False
     if gap:

@@ -1,6 +1,7 @@
 """No flag is dropped in silence: not for a later one, and not for want of anything to act on."""
 
 import copy
+from collections.abc import Collection
 
 import click
 from click.core import ParameterSource
@@ -41,13 +42,28 @@ def is_typed(name: str) -> bool:
     return click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE
 
 
-def refuse(*names: str, because: str) -> None:
-    """Refuse any of these options that asks for more than its default."""
+def _asking(names: Collection[str]) -> list[str]:
+    """The flags of these options that ask for more than their default."""
     context = click.get_current_context()
-    for param in context.command.params:
-        name = str(param.name)
-        if name in names and is_typed(name) and context.params[name] != param.default:
-            raise InputError(f"{max(param.opts, key=len)} {because}")
+    return [
+        max(param.opts, key=len)
+        for param in context.command.params
+        if (name := str(param.name)) in names
+        and is_typed(name)
+        and context.params[name] != param.default
+    ]
+
+
+def refuse(*names: str, because: str) -> None:
+    """For an option without which the output would pass for what was asked, and not be it."""
+    if flags := _asking(names):
+        raise InputError(f"{flags[0]} {because}")
+
+
+def idle(*names: str, because: str) -> None:
+    """For an option that leaves the output right, so that a script which gives it still runs."""
+    for flag in _asking(names):
+        warn(f"{flag} is not used: {because}.")
 
 
 def seed_is_idle(because: str) -> None:

@@ -32,21 +32,12 @@ def command(method: str, settings: dict[str, str], contrast: dict[str, str], **g
     """
     if click.get_current_context().params["show"] != "frame":
         flags.refuse("contrast", because="and --show each pick the table to give. Drop one.")
-    if not given["referents"]:
-        flags.refuse("orphans", because="applies to matched referents. Add --referents.")
-    if given["scheduler"]:
-        flags.refuse("n_jobs", because="does not apply to a scheduler's workers. Drop one.")
     if not given["bootstrap"]:
-        flags.refuse("confidence", because="needs intervals. Drop it, or --bootstrap 0.")
         if flags.gives_only("draws"):
             raise lt.InputError("--show draws needs draws. Drop it, or --bootstrap 0.")
         flags.seed_is_idle("--bootstrap is 0")
-    elif method == "flexible":
-        flags.refuse(
-            "bootstrap", because="does not apply to the delta method of --method flexible. Drop it."
-        )
-        if click.get_current_context().params["show"] != "draws":
-            flags.seed_is_idle("--method flexible uses the delta method")
+    elif method == "flexible" and click.get_current_context().params["show"] != "draws":
+        flags.seed_is_idle("--method flexible uses the delta method")
     given["method"] = options.component(method, "extrapolator", settings)
     with progress_of("Estimating") as progress:
         result = lt.loss_of_life_expectancy(progress=progress, **given)

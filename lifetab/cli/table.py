@@ -33,6 +33,6 @@ def command(kannisto: Any, **given: Any) -> lt.LifeTable:
     """
     for view, idle in (("summary", ["radix"]), ("by-cause", ["radix", "confidence"])):
         if flags.gives_only(view):
-            flags.refuse(*idle, because=f"acts on columns that --show {view} leaves out. Drop one.")
+            flags.idle(*idle, because=f"--show {view} leaves out the columns that it acts on")
     kannisto = False if kannisto is None else kannisto == "open" or kannisto
     return lt.life_table(kannisto=kannisto, **given)
