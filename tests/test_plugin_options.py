@@ -67,11 +67,11 @@ COUNTS = {
     | {"proportion": "mean-of-ratios", "expected_from": 1950},
 }
 REFUSED = {
-    sweep: {"by": "age", "adjust": "overdiagnosis", "confidence": 0.9, "steps": True}
-    | {"draws": 50, "seed": 0},
+    sweep: {"by": "age", "adjust": "overdiagnosis", "confidence": 0.9, "steps": True},
     difference_in_differences: {"weighting": Yang(0.5), "per": 100, "redraw_cases": True},
     bias_study: {"n_jobs": 0},
 }
+IDLE = {sweep: {"draws": 50, "seed": 0}}
 # The core's own arguments, which must arrive there as they were given.
 FORWARDED = {
     sweep: {"compare": "Year", "start": 2, "end": 2, "group": "Size", "method": "arriaga"}
@@ -111,8 +111,14 @@ usual = cache(call)
 def test_every_argument_has_a_case(verb):
     functions = [verb, PASSED_TO.get(verb, verb)]
     names = {name for f in functions for name in inspect.signature(f).parameters} - {"options"}
-    tables = COUNTS, REFUSED, FORWARDED, ELSEWHERE
+    tables = COUNTS, REFUSED, IDLE, FORWARDED, ELSEWHERE
     assert names == {name for table in tables for name in table.get(verb, ())}
+
+
+@each(IDLE)
+def test_a_harmless_argument_is_said_to_be_idle(verb, name):
+    with pytest.warns(lt.LifetabWarning, match=f"{name} is not used"):
+        call(verb, **{name: IDLE[verb][name]})
 
 
 @each(COUNTS)
@@ -232,6 +238,6 @@ def test_a_sweep_keeps_the_warnings_of_every_prevalence(monkeypatch):
 
     monkeypatch.setattr(Overdiagnosis, "adjust", adjust)
     with pytest.warns(lt.LifetabWarning) as caught:
-        result = call(sweep, prevalence={"small": [0.1, 0.2, 0.3]})
+        result = call(sweep, prevalence={"small": [0.1, 0.2, 0.3]}, open_rate=0.1)
     assert [str(one.message) for one in caught] == list(result.warnings)
     assert sorted(text[:6] for text in result.warnings) == ["Always", "Only m"]

@@ -10,8 +10,10 @@ from numpy.testing import assert_array_equal
 from pytest import approx
 
 import lifetab as lt
+from lifetab._notes import Notes
 from lifetab.io.binary import read_stata
 from lifetab.io.floats import as_decimals
+from lifetab.io.options import ReadOptions
 
 
 def dta(columns, display=None, version=118, **options):
@@ -25,7 +27,10 @@ def dta(columns, display=None, version=118, **options):
 
 
 def read(*args, **options):
-    return read_stata(dta(*args, **options), Path("in.dta"))
+    notes = Notes()
+    frame = read_stata(dta(*args, **options), Path("in.dta"), ReadOptions(), notes)
+    frame.attrs["inferred"] = tuple((row.column, row.taken_as) for row in notes.reading)
+    return frame
 
 
 # 2000-01-01 is 40 years with 10 leap days after 1960-01-01: day 14,610. By then there had been

@@ -11,6 +11,7 @@ from typing import Any
 import click
 import pandas as pd
 
+from lifetab._notes import Inference
 from lifetab.cli.failures import ReportsFailures, failures_reported
 from lifetab.cli.flags import RefusesRepeats
 from lifetab.cli.hints import hint
@@ -19,6 +20,7 @@ from lifetab.io.writing import as_csv, as_json
 from lifetab.report.output import save
 from lifetab.results.base import Result
 from lifetab.results.display import readable
+from lifetab.results.reading import remarks
 
 _QUIET_SECONDS = 2
 
@@ -118,8 +120,13 @@ def emit(
         _print_whole((as_csv if style == "csv" else as_json)(frame).encode())
     elif style or not outputs:
         _print_whole(as_table(frame, result.settings.get("by") or () if result else ()))
-    for note in result.notes if result else frame.attrs.get("notes", ()):
-        say(f"Note: {note}")
+    if result:
+        lines = remarks(result.notes, result._reading, result.settings)
+    else:
+        reading = (Inference(*row) for row in frame.attrs.get("reading", ()))
+        lines = remarks(frame.attrs.get("notes", ()), reading, {})
+    for line in lines:
+        say(line)
     if result:
         say(result.finding())
     for path in outputs:

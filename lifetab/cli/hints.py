@@ -122,6 +122,8 @@ def _assignments(option: click.Option, mapping: dict[Any, Any]) -> list[str]:
     takes_lists = option.callback in (values.grouping, values.paired_lists)
     texts = []
     for key, item in mapping.items():
+        if isinstance(item, dict) and option.name == "read":
+            item = ",".join(f"{code}:{word}" for code, word in item.items())
         if isinstance(item, dict) or (isinstance(item, list | tuple) and not takes_lists):
             return []
         text = _list(item) if takes_lists else values.quoted(str(item), "")

@@ -138,7 +138,7 @@ selection = together(
         "--read",
         "KEY=VALUE",
         "Settle a doubt about a file: decimal, day_first, date_origin, encoding, sheet, "
-        "suppressed, per or top_age.",
+        "suppressed, per, top_age, sexes (as in 1:female) or completed.",
         _reading,
     ),
 )

@@ -125,7 +125,9 @@ def read_comparison(
 
 def _check_totals(table: Table, group: str, keys: Sequence[str], roles: Sequence[str]) -> None:
     if age := table.find("age"):
-        keys = [*keys, age] if age != group and table.frame[age].notna().all() else keys
+        keys = (
+            [*keys, age] if age not in (*keys, group) and table.frame[age].notna().all() else keys
+        )
     amounts = [column for role in roles if (column := table.find(role))]
     check_groups(
         table, group, encode(table, group, sort=False)[0], stratify(table, keys)[1], amounts

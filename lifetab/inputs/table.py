@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -214,10 +215,11 @@ def listed_values(value: Any, present: Iterable[Any]) -> list[Any]:
     labels = {as_typed(label).replace(", ", ","): label for label in present if "," in str(label)}
     joined = []
     while values:
-        spelt = [as_typed(",".join(values[:count])) for count in range(len(values), 1, -1)]
-        longest = next((i for i, text in enumerate(spelt) if text in labels), None)
-        joined.append(values[0] if longest is None else labels[spelt[longest]])
-        values = values[1 if longest is None else len(values) - longest :]
+        run = 1 + len(list(takewhile(lambda piece: piece.before, values[1:])))
+        spelt = {count: as_typed(",".join(values[:count])) for count in range(run, 1, -1)}
+        count = next((count for count, text in spelt.items() if text in labels), 1)
+        joined.append(labels[spelt[count]] if count > 1 else values[0])
+        values = values[count:]
     return joined
 
 

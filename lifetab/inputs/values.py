@@ -9,6 +9,7 @@ import pandas as pd
 from lifetab._arrays import FloatArray
 from lifetab.inputs.codes import factorize
 from lifetab.inputs.table import Table, as_typed
+from lifetab.io.floats import as_decimals
 from lifetab.io.numbers import BLANKS
 
 _SEXES = {
@@ -24,9 +25,8 @@ def as_floats(values: "pd.Series[Any]") -> FloatArray:
     """Numbers, with NaN for anything else."""
     if values.dtype.kind == "m":  # a duration, in days
         values = values.dt.total_seconds() / 86_400
-    if values.dtype.kind == "f" and getattr(values.dtype, "itemsize", 8) == 4:
-        codes, single = pd.factorize(values)  # as it was typed: 2.3, not 2.299999952
-        return np.append(np.asarray(single, np.float32).astype(str).astype(float), np.nan)[codes]
+    if str(values.dtype).lower().startswith(("float32", "float[")):
+        return as_decimals(values.to_numpy(dtype=np.float32, na_value=np.nan))
     if pd.api.types.is_numeric_dtype(values):
         return values.to_numpy(dtype=float, na_value=np.nan)
     codes, distinct = pd.factorize(values)

@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lifetab._notes import Notes
 from lifetab.errors import InputError
 from lifetab.io.floats import as_decimals
 from lifetab.io.limits import check_limit, check_shape
+from lifetab.io.options import ReadOptions
 from lifetab.io.stata import as_dates, as_labels
 
 
-def read_stata(raw: bytes, path: Path) -> pd.DataFrame:
-    """With value labels in place of codes. Names lose the underscore of `_age` and `_year`.
-
-    `attrs["inferred"]` holds (column, taken_as) for whatever the file left open.
-    """
+def read_stata(raw: bytes, path: Path, options: ReadOptions, notes: Notes) -> pd.DataFrame:
+    """With value labels in place of codes. Names lose the underscore of `_age` and `_year`."""
     try:
         with warnings.catch_warnings(), pd.read_stata(io.BytesIO(raw), iterator=True) as reader:
             warnings.simplefilter("ignore", UnicodeWarning)
@@ -36,7 +35,7 @@ def read_stata(raw: bytes, path: Path) -> pd.DataFrame:
             f"{path} cannot be read as a Stata file ({reason}). Export it as CSV."
         ) from None
     bare = {name: name[1:] for name in ("_age", "_year") if name[1:] not in frame}
-    frame, inferred = frame.rename(columns=bare), []
+    frame = frame.rename(columns=bare)
     for name, display, label_name in zip(frame.columns, formats, label_names, strict=True):
         meant = as_dates(frame[name], display)
         if meant is None and label_name in labels:
@@ -44,10 +43,8 @@ def read_stata(raw: bytes, path: Path) -> pd.DataFrame:
         if meant is not None:
             frame[name], taken_as = meant
             if taken_as:
-                inferred.append((name, taken_as))
-    frame = _numbered(frame)
-    frame.attrs["inferred"] = tuple(inferred)
-    return frame
+                notes.infer(options.role(name) or name, name, taken_as)
+    return _numbered(frame)
 
 
 def read_parquet(raw: bytes, path: Path) -> pd.DataFrame:

@@ -34,7 +34,7 @@ def read_file(path: Path, options: ReadOptions, notes: Notes) -> pd.DataFrame:
         if raw.startswith(b"PAR1"):
             return binary.read_parquet(raw, path)
         if _STATA.match(raw):
-            return binary.read_stata(raw, path)
+            return binary.read_stata(raw, path, options, notes)
         for start, kind in _OTHERS.items():
             if raw.startswith(start):
                 raise InputError(

@@ -92,7 +92,7 @@ MEASURES = ("deaths", "exposure", "rate", "qx", "lx", "ax", "prob", "cases", "sh
 class Piece(str):
     """Text from between the commas of a list on the command line. It may be part of a label."""
 
-    before: str = ""
+    before: str = ""  # the comma and spaces that parted it from the piece before, if any
 
 
 @lru_cache(maxsize=1024)

@@ -136,5 +136,4 @@ def bias_study(
         },
         notes=tuple(notes),
         warnings=(*inherited, *remarks),
-        sources=[rates],
-    )
+    ).derived_from(rates)

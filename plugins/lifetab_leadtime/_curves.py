@@ -242,8 +242,7 @@ def survival_curves(
         },
         notes=notes,
         warnings=remarks,
-        sources=frames,
-    )
+    ).derived_from(*frames)
 
 
 def _read_quietly(cohort: Any, **options: Any) -> lt.ScreenedCohort:

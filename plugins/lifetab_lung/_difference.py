@@ -71,4 +71,4 @@ def difference_in_differences(
     saved = lt.life_years_saved(loss, shift, weighting=Yang(), per=1, where=where, **options)
     kept = {field.name: getattr(saved, field.name) for field in fields(saved) if field.init}
     kept["settings"] = {**saved.settings, "early": dict(early), "late": dict(late)}
-    return _Difference(**kept, sources=[loss] if isinstance(loss, lt.Result) else [])
+    return _Difference(**kept)

@@ -132,14 +132,12 @@ def sensitivity_analysis(
     frame = pd.concat(frames, names=["assumption", "value", "row"]).droplevel("row").reset_index()
     varied: dict[str, Any] = {"overdiagnosed": overdiagnosed, "sensitivity": sensitivity}
     varied |= {"losses": list(losses or ()), "shifts": list(shifts or ())}
-    given = [one for one in (loss, *(losses or {}).values()) if isinstance(one, lt.Result)]
     return Sensitivity(
         _frame=frame,
         _methods=base.methods(),
         settings={**base.settings, **varied},
         notes=tuple(dict.fromkeys(text for result in results.values() for text in result.notes)),
-        sources=[*results.values(), *given],
         warnings=tuple(
             dict.fromkeys(text for result in results.values() for text in result.warnings)
         ),
-    )
+    ).derived_from(*results.values())

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _UNUSABLE = {
     "by": "; where picks one stratum",
     "adjust": "; prevalence and shares set the adjustment",
-    **dict.fromkeys(("confidence", "draws", "seed"), ": a sweep has no intervals"),
+    "confidence": ": a sweep has no intervals",
 }
 
 
@@ -112,6 +112,10 @@ def sweep(
         value = options.pop(name, None)
         if not (value is None or (np.iterable(value) and not list(value))):
             raise lt.InputError(f"A sweep takes no {name}. Drop it{fix}.")
+    for name in ("draws", "seed"):
+        if options.pop(name, None) is not None:
+            text = f"{name} is not used: a sweep has no intervals."
+            warnings.warn(text, lt.LifetabWarning, stacklevel=2)
     sets = [key if isinstance(key, tuple) else (key,) for key in prevalence]
     if len(sets) == 2 and set(sets[0]) & set(sets[1]):
         raise lt.InputError("A group is in both sets of prevalence. Keep it in one.")
@@ -158,8 +162,7 @@ def sweep(
         settings={**result.settings, "adjust": None, **swept},
         notes=tuple(note for note in result.notes if "residual" not in note),
         warnings=remarks,
-        sources=[result],
-    )
+    ).derived_from(result)
 
 
 def _each_kind(results: list[lt.Decomposition]) -> tuple[str, ...]:
