@@ -41,6 +41,7 @@ class Facts(TypedDict, total=False):
 
     only_causes: str  # the filter that left other causes of death out
     parents: dict[str, str]  # each indented cause, and the cause that it stands under
+    partial: dict[str, str]  # each year that is not over, and its source's label for it
     per: float  # the unit that the rates were already divided by
     completed: bool  # whether whole follow-up counts completed months or years
     coded_outcome: bool  # `match` wrote the column `dead`, so 1 is a death

@@ -1,5 +1,6 @@
 """Find the rows of a table that are sums of other rows, whatever they are called."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,10 +60,10 @@ def find_sums(amounts: FloatArray, *, counts: bool) -> list[Sum]:
         parts = rows[chosen]
         if not blank.any() and not adds_up(amounts[parts], amounts[row], step).all():
             continue
-        searched = 0 if everything else len(parts) * np.log2(inside.sum()) + np.log2(len(size))
-        convincing = _evidence(rest[chosen], whole, step, counts) - searched > _CONVINCING
-        if convincing or everything:
-            sure = convincing and len(parts) > 1 and not by_formula
+        tried = 1 if everything else math.comb(int(inside.sum()), len(parts)) * len(size)
+        bits = _evidence(rest[chosen], whole, step, counts) - math.log2(tried)
+        if everything or bits > _CONVINCING / 2:
+            sure = bits > _CONVINCING and len(parts) > 1 and not by_formula
             found.append(Sum(int(row), parts, sure, in_proportion(rest[chosen], step)))
             free[row] = False
     return found
@@ -94,7 +95,7 @@ def in_proportion(rows: FloatArray, step: float) -> bool:
 def _evidence(parts: FloatArray, whole: FloatArray, step: float, counts: bool) -> float:
     """Bits by which the match is closer than two unrelated series of that size would come."""
     spread = np.sqrt((0.1 * whole) ** 2 + 4 * np.pi * whole * counts)
-    miss = 2 * np.abs(parts.sum(axis=0) - whole) + step + 1e-4 * whole
+    miss = 2 * np.abs(parts.sum(axis=0) - whole) + step + 1e-7 * whole
     seen = whole > 0
     return float(np.sum(np.maximum(np.log2(spread[seen] / miss[seen]), 0)))
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from lifetab._notes import Notes
 from lifetab.api.arguments import Columns, Where, frame_attrs
+from lifetab.inputs.cause_filter import note_cause_filter
 from lifetab.inputs.dates import DATE_ROLES, read_dates
 from lifetab.inputs.follow_up import note_completed
 from lifetab.inputs.sources import Source, TableLike
@@ -72,6 +73,7 @@ def read(
         columns=columns,
         where=where,
     )
+    note_cause_filter(table)
     frame = table.by_role()
     for role in table.columns:
         table.use(role)

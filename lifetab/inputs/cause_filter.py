@@ -11,6 +11,8 @@ from lifetab.inputs.overlaps import find_overlaps
 from lifetab.inputs.table import Table
 from lifetab.inputs.values import as_floats
 
+_PARTIAL = re.compile(r"partial|incomplete|to date|\bytd\b", re.I)
+
 
 def note_cause_filter(table: Table) -> str | None:
     """Words for the causes that the table is limited to, by `where` or by its source, if it is."""
@@ -62,10 +64,11 @@ def _loses_deaths(kept: Table, everyone: Table, column: str, measure: str) -> bo
 def check_partial_years(table: Table) -> None:
     """An office marks a year that is not over, but gives it a whole year's population."""
     column = table.find("year")
-    if column is None or table.frame[column].dtype.kind != "O":
+    known = table.notes.facts.get("partial", {})
+    if column is None or not (known or table.frame[column].dtype.kind == "O"):
         return
-    marked = re.compile(r"partial|incomplete|to date|\bytd\b", re.I)
-    if years := [year for year in table.frame[column].unique() if marked.search(str(year))]:
+    labels = (known.get(str(year), str(year)) for year in table.frame[column].unique())
+    if years := [label for label in labels if _PARTIAL.search(label)]:
         table.notes.warn(
             f"{table.name} has only part of the deaths of {listing(map(repr, years))}, so its "
             "rates are too low and its life expectancy too high. Use whole years only, with "

@@ -47,6 +47,8 @@ def read_wonder(text: bytes, path: Path, options: ReadOptions, notes: Notes) -> 
     for name in keys:
         if name == "Year" and frame["Year Code"].str.isdigit().all():
             out["year"] = frame["Year Code"].astype("int64")
+            marked = frame[frame["Year"].str.contains("partial")]
+            notes.facts["partial"] = dict(zip(marked["Year Code"], marked["Year"], strict=True))
         elif name in ("Gender", "Sex"):
             out["sex"] = frame[name].str.lower()
         elif re.search(r"\bAges?\b", name):  # of two age columns, the later is the finer

@@ -1,0 +1,233 @@
+"""Each death counts once, and a table that lacks some of them says so."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from builders import rates
+from pytest import approx
+
+import lifetab as lt
+
+DENMARK = lt.datasets.load("denmark_causes").query("sex == 'female' and year in (1953, 1983)")
+WOMEN = DENMARK.query("year == 1983")
+E0 = approx(77.69, abs=0.005)  # Danish women in 1983, as LEdecomp has it
+SIDES = {"compare": "year", "start": 1953, "end": 1983}
+
+
+def with_sum(data, label, members=None):
+    rows = data if members is None else data[data["cause"].isin(members)]
+    summed = rows.groupby(["sex", "year", "age"], as_index=False).agg(
+        deaths=("deaths", "sum"), exposure=("exposure", "first")
+    )
+    return pd.concat([data, summed.assign(cause=label)], ignore_index=True)
+
+
+def text(result):
+    return " ".join(result.warnings)
+
+
+@pytest.mark.parametrize("label", ["AAA", "A00-Y89", "Overall", "Insgesamt", "kaikki syyt", 0])
+def test_a_total_is_left_out_under_any_label(label):
+    table = lt.life_table(with_sum(WOMEN, label))
+    assert table.expectancy() == E0
+    assert not table.warnings
+    assert repr(label) in table.reading().set_index("role").loc["cause", "taken_as"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("ages", [None, 10, [0, 45, 65, 75, 85]])
+def test_nested_subtotals_are_found_in_any_order_and_with_few_ages(seed, ages):
+    rng, clean = np.random.default_rng(seed), lt.regroup(WOMEN, ages=ages)
+    causes = rng.permutation(clean["cause"].unique())
+    data = clean
+    for label, members in (
+        ("p", causes[:3]),
+        ("q", causes[:7]),
+        ("r", causes[9:11]),
+        ("s", causes),
+    ):
+        data = with_sum(data, label, members)
+    table = lt.life_table(data.sample(frac=1, random_state=seed))
+    assert table.expectancy() == approx(lt.life_table(clean).expectancy(), abs=1e-10)
+
+
+@pytest.mark.parametrize("measure", ["deaths", "rate"])
+def test_a_total_that_was_rounded_by_itself_is_found(measure):
+    data, options = with_sum(lt.regroup(WOMEN, ages="abridged"), "zz"), {}
+    if measure == "rate":
+        data = data.assign(rate=1e5 * data.pop("deaths") / data.pop("exposure"))
+        options = {"per": 1e5}
+    table = lt.life_table(data.round({"deaths": 0, "rate": 1}), **options)
+    assert table.expectancy() == approx(77.69, abs=0.05)
+
+
+def test_every_verb_that_reads_causes_leaves_the_total_out():
+    data = with_sum(with_sum(DENMARK, "T"), "vessels", ["cardiac", "cerebrovascular"])
+    assert lt.decompose(data, **SIDES).summary()["change"][0] == approx(4.52, abs=0.005)
+    assert lt.regroup(data, causes="all")["deaths"].sum() == approx(DENMARK["deaths"].sum())
+    person = pd.DataFrame({"age": [70], "sex": "female", "year": 1985})
+    found, clean = (lt.expected_survival(person, population=p, times=9) for p in (data, DENMARK))
+    assert found["expected"][0] == approx(clean["expected"][0])
+
+
+def test_a_subtotal_that_was_left_out_can_still_be_deleted():
+    parts = ["cardiac", "cerebrovascular"]
+    table = lt.life_table(with_sum(WOMEN, "vessels", parts), without="vessels")
+    assert table.expectancy() == approx(lt.life_table(WOMEN, without=parts).expectancy())
+
+
+def test_a_total_that_stands_alone_somewhere_is_refused():
+    data = with_sum(DENMARK, "zz").query("cause == 'zz' or year == 1983")
+    with pytest.raises(lt.InputError, match="'zz' is a total that the causes do not add up to"):
+        lt.life_table(data, by="year", missing="zero")
+
+
+def test_a_total_above_most_of_its_causes_is_warned_of():
+    data = with_sum(WOMEN, "zz").query("cause != 'cerebrovascular'")
+    assert "'zz' may be a total" in text(lt.life_table(data))
+
+
+def test_causes_made_by_formula_all_count():
+    whole = lt.regroup(WOMEN, causes="all")
+    shares = {"a": 0.5, "b": 0.3, "c": 0.2}
+    data = pd.concat(whole.assign(cause=k, deaths=whole["deaths"] * v) for k, v in shares.items())
+    table = lt.life_table(data)
+    assert table.expectancy() == E0
+    assert "'a' equals" in text(table)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_small_counts_that_add_up_by_chance_all_count(seed):
+    rng = np.random.default_rng(seed)
+    age, cause = np.indices((6, 80)).reshape(2, -1)
+    deaths = rng.poisson(np.exp(rng.uniform(-3, 2, 80))[cause] * (1 + age))
+    data = rates(60 + 5 * age, cause=cause, deaths=deaths, exposure=9000)
+    assert lt.regroup(data, causes="all")["deaths"].sum() == deaths.sum()
+
+
+def with_part(label, names=None):
+    part = WOMEN.query("cause == 'cancer'")
+    part = part.assign(cause=label, deaths=part["deaths"] * np.linspace(0.1, 0.4, len(part)))
+    first = WOMEN.query("cause == 'cancer'")
+    return pd.concat([first, part, WOMEN.drop(first.index)]).replace({"cause": names or {}})
+
+
+@pytest.mark.parametrize("suffix", [None, "csv", "xlsx"])
+def test_an_indented_part_is_left_out(suffix, tmp_path):
+    data = with_part("  lung")
+    if suffix:
+        path = tmp_path / f"deaths.{suffix}"
+        (data.to_csv if suffix == "csv" else data.to_excel)(path, index=False)
+        data = path
+    table = lt.life_table(data)
+    assert table.expectancy() == E0
+    assert "lung' in 'cancer'" in text(table)
+
+
+def test_a_part_is_known_by_its_icd_code_unless_its_whole_excludes_it():
+    data = with_part("Lung (C33-C34)", {"cancer": "Neoplasms (C00-D48)"})
+    assert lt.life_table(data).expectancy() == E0
+    data = with_part("Lung (C33-C34)", {"cancer": "Neoplasms except lung (C00-D48)"})
+    assert lt.regroup(data, causes="all")["deaths"].sum() == approx(data["deaths"].sum())
+
+
+def test_a_part_that_only_sounds_like_one_is_warned_of():
+    assert "'cancer' seems to include 'lung cancer'" in text(
+        lt.life_table(with_part("lung cancer"))
+    )
+    assert not lt.life_table(with_part("other than cancer")).warnings
+
+
+def test_seerstats_nested_causes_give_the_flat_lists_table(shared):
+    nested, flat = (lt.life_table(shared(f"data/downloads/made/{n}.txt")) for n in ("nest", "flat"))
+    assert nested.expectancy() == approx(flat.expectancy(), abs=1e-10)
+    assert nested.expectancy() == approx(78.77, abs=0.005)
+
+
+def test_wonders_list_of_113_counts_the_heart_once(shared):
+    frame = lt.read(shared("data/downloads/wonder_113_list.txt"))
+    within = frame["cause"].str.contains(r"\(I") & ~frame["cause"].str.startswith("Major")
+    table, clean = (lt.life_table(f, until=85, missing="zero") for f in (frame, frame[~within]))
+    assert table.expectancy() == approx(clean.expectancy())
+    assert "has no residual" in table.finding()
+
+
+def test_picking_causes_is_worded_as_if_only_they_acted():
+    result = lt.decompose(DENMARK, **SIDES, where={"cause": ["cancer", "cardiac"]})
+    assert "if only these causes acted (cancer, cardiac)" in result.finding()
+    assert "aggregate(causes=" in text(result)
+    assert "if only these causes acted" in result.methods()
+
+
+@pytest.mark.parametrize("step", [lt.read, lt.regroup])
+def test_a_frame_remembers_that_causes_were_picked(step):
+    frame = step(WOMEN, where={"cause": ["cancer", "cardiac"]})
+    assert "if only these causes acted" in lt.life_table(frame).finding()
+
+
+def test_causes_picked_by_another_column_or_made_a_key_are_known_too():
+    data = WOMEN.assign(chapter=np.where(WOMEN["cause"] == "cancer", "II", "rest"))
+    assert "if only" in lt.life_table(data, where={"chapter": "rest"}).finding()
+    assert "if only" in lt.life_table(WOMEN, by="cause", until=80).finding()
+
+
+@pytest.mark.parametrize("kept", ["zz", list(WOMEN["cause"].unique())])
+def test_picking_the_total_or_all_of_its_parts_loses_nothing(kept):
+    table = lt.life_table(with_sum(WOMEN, "zz"), where={"cause": kept})
+    assert table.expectancy() == E0
+    assert not table.warnings
+
+
+def test_a_wonder_query_for_one_cause_is_named(shared):
+    table = lt.life_table(shared("data/downloads/wonder_one_cause.txt"), where={"year": 2018})
+    assert "ICD-10 Codes: C25.0" in text(table)
+    assert "if only these causes acted" in table.finding()
+
+
+def test_a_year_that_is_not_over_is_named_while_it_is_used(shared):
+    path = shared("data/downloads/made/wonder_partial_year.csv")
+    assert "'2025 (provisional and partial)'" in text(lt.life_table(path, by="year"))
+    assert "partial" not in text(lt.life_table(path, where={"year": 2024}))
+
+
+STAGES = pd.DataFrame({"year": np.repeat([1, 2], 3), "stage": ["a", "b", "zz"] * 2}).assign(
+    deaths=[137, 411, 548, 209, 198, 407], exposure=[9173, 3319, 12492, 14001, 2207, 16208]
+)
+
+
+def test_a_total_among_groups_is_refused():
+    with pytest.raises(lt.InputError, match="row 2.*'zz' is a total, not a group"):
+        lt.kitagawa(STAGES, compare="year", start=1, end=2, group="stage")
+
+
+def test_a_total_among_a_shifts_strata_is_not_passed_over():
+    shift = STAGES.assign(arm=np.repeat(["screening", "control"], 3), participants=50_000)
+    shift = shift.rename(columns={"deaths": "cases"}).drop(columns=["year", "exposure"])
+    loss = pd.DataFrame({"stage": ["a", "b", "zz"], "life_expectancy": 9, "loss": [1, 7, 5]})
+    assert "'zz' equals 'a' + 'b'" in text(lt.life_years_saved(loss, shift))
+    with pytest.raises(lt.InputError, match="'Total' is a total"):
+        lt.stage_shift(shift.head(3).replace("zz", "Total"), by="stage", move={"a": {"b": 1}})
+
+
+@pytest.mark.parametrize("missing", ["zero", "error"])
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ([60, 70, 80], [60, 65, 70, 75, 80]),
+        ([0, 5, 10, 15], [0, 1, 5, 10, 15]),
+        ([70, 75, 80], [70, 75, 80, 85]),
+    ],
+)
+def test_a_wide_age_group_is_not_a_run_of_ages_with_no_deaths(first, second, missing):
+    data = pd.concat([rates(first, side="A"), rates(second, side="B")], ignore_index=True)
+    sides = {"compare": "side", "start": "A", "end": "B"}
+    with pytest.raises(lt.InputError, match="different age groups.*side=A"):
+        lt.decompose(data.assign(rate=0.05), **sides, missing=missing)
+    merged = lt.regroup(data.assign(deaths=50, exposure=1000), ages=first)
+    assert lt.decompose(merged, **sides).summary()["change"][0] == approx(0, abs=1e-12)
+
+
+def test_a_small_areas_absent_ages_may_still_be_zeros():
+    data = rates([*range(0, 30, 5), 0, 10, 20, 25], area=[1] * 6 + [2] * 4, deaths=1, exposure=99)
+    frame = lt.life_table(data, by="area", missing="zero").to_frame()
+    assert (frame.query("area == 2")["mx"] == 0).tolist() == [0, 1, 0, 1, 0, 0]
