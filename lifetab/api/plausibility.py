@@ -34,30 +34,36 @@ def check_tables(
     lx, age = kernel.survivors(cells.px), grid.start[int(mortality.skip_infancy)]
     years = np.einsum("sa,sa->s", lx, cells.lived)
     advice = "Check the unit of the rates, and that they hold all causes of death"
+    odd = np.zeros(len(years), dtype=bool)
     if rule.is_open or mortality.complete:
-        high, low = years > most_years(age), (years < fewest_years(age)) & (not patients)
-        if grid.is_open:
-            advice += f" and all ages: the last was read as {grid.labels[-1]}"
-        if (high | low).any():
-            notes.warn(
-                f"No human population has a life expectancy at age {age:g} of "
-                f"{_figures(years, ',.2f', high | low, strata)}. {advice}."
-            )
-    else:
-        least = least_hazard(grid.start + rule.n / 2) * rule.n
-        spared = (cells.mx @ rule.n < 0.5 * least.sum()) & (least.sum() > 0.01)
-        if rates.exposure is not None and rates.exposure.shape == cells.mx.shape:
-            spared &= np.nan_to_num(rates.exposure) @ (least / rule.n) > 20
-        if grid.is_open and grid.start[-1] >= 60:
-            spared |= years > np.minimum(most_years(age), 0.995 * rule.n.sum())
-        if spared.any():
-            notes.warn(
-                f"Fewer die than in any human population, so the years lived from age {age:g} are "
-                f"{_figures(years, '.2f', spared, strata)}. {advice}."
-            )
+        odd = (years > most_years(age)) | ((years < fewest_years(age)) & (not patients))
+        advice += f" and all ages: the last was read as {grid.labels[-1]}" * grid.is_open
+    if odd.any():
+        notes.warn(
+            f"No human population has a life expectancy at age {age:g} of "
+            f"{_figures(years, ',.2f', odd, strata)}. {advice}."
+        )
+    elif (spared := _too_few_die(mortality, cells, years)).any():
+        notes.warn(
+            f"Fewer die than in any human population, so the years lived from age {age:g} are "
+            f"{_figures(years, '.2f', spared, strata)}. {advice}."
+        )
     if len(notes.warnings) == before and grid.is_open and len(grid) > 1 and not patients:
         _check_open_rate(mortality, cells, lx[:, -1], notes)
     return len(notes.warnings) == before
+
+
+def _too_few_die(mortality: Mortality, cells: Intervals, years: FloatArray) -> BoolArray:
+    """By stratum. A small population may have few deaths by chance, but not none in a lifetime."""
+    grid, exposure = mortality.rates.grid, mortality.rates.exposure
+    n = np.where(np.isfinite(grid.n) & (grid.start < 95), grid.n, 0)
+    least = least_hazard(grid.start + n / 2)
+    spared = (cells.mx @ n < 0.9 * (least @ n)) & (least @ n > 0.01)
+    if spared.any() and exposure is not None and exposure.shape == cells.mx.shape:
+        spared &= np.nan_to_num(exposure) @ (least * (n > 0)) > 50
+    if grid.is_open and grid.start[-1] >= 60 and not mortality.rule.is_open:
+        spared |= years > min(most_years(grid.start[0]), 0.995 * mortality.rule.n.sum())
+    return spared
 
 
 def _check_open_rate(
@@ -109,10 +115,10 @@ def check_open_share(mortality: Mortality, cells: Intervals, notes: Notes) -> No
             f"Lifespan disparity is overstated, since much of it rests on the open age group, "
             f"{grid.labels[-1]}: {_figures(share, '.0%', much, strata)}. {fix}"
         )
-    elif share.max() > 0.2:
+    elif share.max() > 0.3:
         notes.add(
             f"Up to {share.max():.0%} of lifespan disparity rests on the open age group, "
-            f"{grid.labels[-1]}, which overstates it a little."
+            f"{grid.labels[-1]}, which overstates it."
         )
 
 

@@ -1,0 +1,198 @@
+"""An answer that no population could have is warned of, and an ordinary one is not."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from builders import COLON, flat_population, patients, rates
+from numpy.testing import assert_allclose
+from pytest import approx
+
+import lifetab as lt
+
+POPULATION = lt.datasets.load("colon_population_rates")
+WOMEN = POPULATION.query("sex == 'female' and year == 2000")
+PEOPLE = lt.datasets.load("colon_cohort").iloc[::8].reset_index(names="id")
+DANES = {"data": "denmark_causes", "where": {"sex": "female", "year": 1983}}
+SIDES = {"compare": "year", "start": 1953, "end": 1983}
+MGUS = {"cohort": "mgus_cohort", "population": "us_population_rates"}
+
+
+def text(result):
+    return " ".join(result.attrs["warnings"] if hasattr(result, "attrs") else result.warnings)
+
+
+ORDINARY = {
+    "tables": lambda: lt.life_table("denmark_causes", by=["sex", "year"], confidence=0.95),
+    "85+": lambda: lt.life_table(lt.regroup(**DANES, ages="abridged", open_age=85)),
+    "US tables": lambda: lt.life_table("us_population_rates", by=["sex", "year"]),
+    "from 65": lambda: lt.life_table(**DANES, age=65),
+    "until 70": lambda: lt.life_table(**DANES, until=70, without="cancer"),
+    "kannisto": lambda: lt.life_table(**DANES, kannisto=True),
+    "series": lambda: lt.decompose("denmark_causes", **SIDES, by="sex", steps=True),
+    "kitagawa": lambda: lt.kitagawa(
+        lt.regroup("denmark_causes", causes="all"), **SIDES, group="age", by="sex"
+    ),
+    "colon": lambda: lt.loss_of_life_expectancy(**COLON, by="stage", bootstrap=0),
+    "mgus": lambda: lt.loss_of_life_expectancy(**MGUS, bootstrap=40, seed=1),
+    "backtest": lambda: lt.backtest(**COLON, by="stage", cut=8, horizon=16),
+    "net": lambda: lt.relative_survival(
+        **COLON, times=[1, 5, 10], standardise={"0-64": 1, "65+": 2}
+    ),
+    "period": lambda: lt.relative_survival(**COLON, by="stage", times=5, period=(1990, 1994)),
+    "model": lambda: lt.flexible_model(**COLON, formula="age + stage").loss(by="stage"),
+    "expected": lambda: lt.expected_survival(**COLON, times=10),
+    "shift": lambda: lt.stage_shift(PEOPLE, by="stage", move={"distant": {"regional": 0.2}}),
+}
+
+
+@pytest.mark.parametrize("name", ORDINARY)
+def test_ordinary_input_gives_no_warning(name):
+    assert text(ORDINARY[name]()) == ""
+
+
+def test_the_hmds_tables_give_no_warning_as_a_table_or_a_population(shared):
+    paths = [shared(f"data/downloads/hmd_usa_{sex}ltper.txt") for sex in "fm"]
+    assert text(lt.life_table(paths, by=["sex", "year"])) == ""
+    cohort = patients(np.linspace(0.1, 3, 50), age=70, year=1993)
+    rates_used = lt.read(paths, where={"year": [1990, 1995]})
+    assert (
+        text(lt.loss_of_life_expectancy(cohort, population=rates_used, horizon=2, bootstrap=0))
+        == ""
+    )
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (WOMEN.query("age <= 60"), "No human population.*229.33.*read as 60\\+"),
+        (WOMEN.assign(rate=WOMEN["rate"] / 1000), "No human population"),
+        (WOMEN.assign(rate=WOMEN["rate"] / 5), "Fewer die than in any human"),
+        (WOMEN.assign(rate=WOMEN["rate"] + 0.2), "No human population"),
+        (WOMEN.query("age <= 80"), "read as 80\\+, but its rate is too low"),
+        (WOMEN.query("age <= 85"), "read as 85\\+, but its rate is too low"),
+        (rates(["0-69", "70-89", "90+"], rate=[0.004, 0.05, 0.03]), "90\\+, life expectancy is"),
+    ],
+)
+def test_a_life_table_that_no_population_has_is_warned_of(data, words):
+    with pytest.warns(lt.LifetabWarning, match=words):
+        lt.life_table(data)
+    with pytest.warns(lt.LifetabWarning, match=words.replace("229.33", "")):
+        lt.decompose(pd.concat([data.assign(k=1), data.assign(k=2)]), compare="k", start=1, end=2)
+
+
+def test_too_few_deaths_before_until_are_warned_of():
+    assert "Fewer die" in text(lt.life_table(WOMEN.assign(rate=WOMEN["rate"] / 20), until=85))
+
+
+def test_patients_fatality_is_not_held_to_a_populations():
+    fatality = lt.fatality_rates(
+        PEOPLE, where={"stage": "distant"}, ages=[0, 70], years=20, window=1
+    )
+    assert "No human" not in text(lt.life_table(fatality.rates))
+
+
+def test_a_unit_given_twice_is_refused():
+    once = lt.read(WOMEN.assign(rate=WOMEN["rate"] * 1000), per=1000)
+    assert lt.life_table(once).expectancy() == approx(lt.life_table(WOMEN).expectancy())
+    for verb in (lt.life_table, lt.read, lt.regroup):
+        with pytest.raises(lt.InputError, match="given twice"):
+            verb(once, per=1000)
+
+
+def test_a_low_open_age_is_said_to_overstate_disparity():
+    table = lt.life_table(lt.regroup(**DANES, open_age=75))
+    assert table.summary()["disparity"][0] == approx(15.69, abs=0.005)
+    assert "disparity is overstated, since much of it rests on the open age group" in text(table)
+
+
+def test_a_result_that_rests_mostly_on_the_open_group_says_so():
+    old = lt.regroup("denmark_causes", open_age=70, where={"sex": "female"})
+    assert "Most of life expectancy rests" in text(lt.life_table(old, by="year", age=65))
+    assert "Most of the change rests" in text(lt.decompose(old, **SIDES, age=55))
+
+
+def test_an_area_with_no_people_has_no_life_expectancy():
+    data = rates([0, 50, 85] * 2, area=list("aaabbb"), deaths=[1, 9, 9, 0, 0, 0])
+    data["exposure"] = [900, 300, 50, 0, 0, 0]
+    for options in ({}, {"missing": "zero", "open_years": 10}):
+        with pytest.raises(lt.InputError, match="no people for area=b"):
+            lt.life_table(data, by="area", **options)
+    with pytest.warns(lt.LifetabWarning, match="Fewer die.*95.00 for area=b"):
+        lt.life_table(data.replace({"exposure": {0: 5}}), by="area", open_years=10)
+
+
+@pytest.mark.parametrize("rule", ["midpoint", "auto"])
+def test_survivors_that_run_out_make_a_complete_table(rule):
+    # De Moivre's law: deaths are even over ten years, so e(x) = (10 - x) / 2.
+    first = 0 if rule == "midpoint" else 50
+    data = rates(first + np.arange(11), lx=np.arange(1000, -1, -100))
+    frame = lt.life_table(data, ax_rule=rule).to_frame()
+    assert_allclose(frame["ex"], np.arange(10, 0, -1) / 2, atol=1e-9)
+    assert_allclose(frame["dx"], 10_000)
+
+
+def test_tables_may_die_out_at_different_ages():
+    data = rates([50, 51, 52, 53] * 2, k=[1] * 4 + [2] * 4, qx=[0.5, 1, 1, 1, 0.5, 0.5, 1, 1])
+    assert_allclose(lt.life_table(data, by="k").expectancy(), [1, 1.25], atol=1e-9)
+
+
+FIVES = POPULATION[POPULATION["age"] % 5 == 0]
+WRONG_RATES = {
+    "spanning each whole age group": FIVES.assign(prob=np.exp(-FIVES["rate"])).drop(columns="rate"),
+    "lower than any human": POPULATION.assign(rate=POPULATION["rate"] / 12),
+    "higher than any human": POPULATION.assign(rate=POPULATION["rate"] * 100),
+}
+
+
+@pytest.mark.parametrize("words", WRONG_RATES)
+def test_every_survival_verb_checks_the_population(words):
+    given = {"cohort": PEOPLE, "population": WRONG_RATES[words]}
+    assert words in text(lt.expected_survival(**given, times=1))
+    assert words in text(lt.relative_survival(**given, times=1))
+    assert words in text(lt.loss_of_life_expectancy(**given, bootstrap=0, horizon=2))
+
+
+def test_referents_who_outlive_everyone_are_warned_of():
+    result = lt.loss_of_life_expectancy(patients([1.5] * 12), population=flat_population(0.01))
+    assert "No human population of these ages" in text(result)
+
+
+def test_carried_rates_are_in_the_reading_and_warn_only_if_they_matter():
+    def loss(population):
+        return lt.loss_of_life_expectancy(PEOPLE, population=population, bootstrap=0)
+
+    ordinary = loss(POPULATION)
+    assert "carried forward past 2000" in " ".join(ordinary.reading()["taken_as"])
+    assert "carried" not in text(ordinary)
+    assert "Add later years" in text(loss(POPULATION.query("year <= 1980")))
+    assert "Add the older ages" in text(loss(POPULATION.query("age <= 84")))
+
+
+def test_patients_who_outlive_the_population_are_warned_of():
+    nobody_dies = PEOPLE.assign(status=np.where(PEOPLE["id"] % 400, "alive", "dead"))
+    result = lt.relative_survival(nobody_dies, population=POPULATION, times=8, method="ederer2")
+    assert "outlive the population" in text(result)
+
+
+def test_losses_in_months_are_warned_of():
+    loss = pd.DataFrame({"stage": ["I", "IV"], "life_expectancy": [150, 14], "loss": [30, 160]})
+    shift = lt.stage_shift(loss.assign(cases=5), by="stage", move={"IV": {"I": 0.5}})
+    assert "in years" in text(lt.life_years_saved(loss, shift))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: lt.loss_of_life_expectancy(**COLON, bootstrap=10**9),
+        lambda: lt.match(PEOPLE, PEOPLE, on="sex", ratio=10**9),
+        lambda: lt.decompose("denmark_causes", **SIDES, by="sex", confidence=0.9, draws=10**9),
+        lambda: lt.flexible_model(**COLON, formula="age", df=10**9),
+        lambda: lt.regroup("denmark_causes", ages=1e-9),
+        lambda: lt.regroup("denmark_causes", years=1e-9),
+        lambda: lt.fatality_rates(PEOPLE, ages=1e-9),
+        lambda: lt.fatality_rates(PEOPLE.assign(cause=PEOPLE["id"] % 999), by="id"),
+    ],
+)
+def test_a_size_that_cannot_be_held_is_refused_at_once(call):
+    with pytest.raises(lt.InputError, match="too many|limit|width"):
+        call()
