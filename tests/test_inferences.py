@@ -1,0 +1,349 @@
+"""What lifetab infers about the data is right, is in the reading, and is warned of if in doubt."""
+
+import pickle
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pytest
+from builders import COLON, flat_population, patients, rates
+from numpy.testing import assert_allclose
+from pytest import approx
+
+import lifetab as lt
+
+POPULATION = lt.datasets.load("colon_population_rates")
+PEOPLE = lt.datasets.load("colon_cohort").iloc[::8].reset_index(drop=True)
+DAYS = (pd.to_datetime(PEOPLE["exit_date"]) - pd.to_datetime(PEOPLE["diagnosis_date"])).dt.days
+DEAD = PEOPLE["status"].isin(["cancer", "other"])
+UNDATED = PEOPLE.drop(columns="exit_date")
+
+
+def run(cohort, **options):
+    return lt.loss_of_life_expectancy(
+        cohort, **{"population": POPULATION, "bootstrap": 0} | options
+    )
+
+
+def years(result):
+    return result.to_frame()["loss"].to_numpy()
+
+
+def text(result):
+    return " ".join(result.warnings)
+
+
+def taken(result, role, input="cohort"):
+    return result.reading().set_index(["input", "role"]).loc[input, role]
+
+
+CLEAN = years(run(PEOPLE))
+
+
+def test_the_reading_has_one_row_for_each_role_of_each_input():
+    result = run(PEOPLE.rename(columns={"age": "AgeDiag", "sex": "gender"}))
+    reading = result.reading()
+    assert list(reading) == ["input", "role", "column", "taken_as", "settle_with"]
+    assert not reading.duplicated(["input", "role"]).any()
+    own = reading.query("input == 'cohort'").set_index("role")["column"].to_dict()
+    assert own == {"age": "AgeDiag", "sex": "gender"} | {
+        name: name for name in ("diagnosis_date", "exit_date", "status")
+    }
+    assert "half a year" in taken(result, "age")["taken_as"]
+    assert "age_offset=0" in taken(result, "age")["settle_with"]
+    assert taken(result, "status")["taken_as"] == "deaths: cancer, other; censored: alive"
+    assert pickle.loads(pickle.dumps(result)).reading().equals(reading)
+
+
+def test_what_read_inferred_passes_on_under_the_next_verbs_name(tmp_path):
+    path = tmp_path / "people.csv"
+    serial = (pd.to_datetime(PEOPLE["diagnosis_date"]) - pd.Timestamp("1960-01-01")).dt.days
+    UNDATED.assign(diagnosis_date=serial, days=DAYS).to_csv(path, index=False)
+    result = run(lt.read(path, date_origin="stata"))
+    assert years(result) == approx(CLEAN)
+    assert taken(result, "diagnosis_date")["taken_as"] == "days since 1960-01-01"
+    assert not result.warnings
+
+
+def test_the_terminal_the_page_and_the_workbook_show_the_reading(cli, tmp_path):
+    PEOPLE.rename(columns={"age": "agediag"}).to_csv("people.csv", index=False)
+    done = cli(
+        "survival people.csv --population colon_population_rates --format csv -o a.html -o a.xlsx"
+    )
+    lines = [line for line in done.stderr.splitlines() if line.startswith("Read ")]
+    assert len(lines) == 2
+    assert lines[0].startswith("Read people.csv: 'agediag' as age (completed years")
+    assert "Read" not in done.stdout
+    assert "<td>agediag</td>" in (tmp_path / "a.html").read_text()
+    assert lines[0] in pd.read_excel("a.xlsx", sheet_name="about")["text"].tolist()
+
+
+@pytest.mark.parametrize("name", ["age_at_diagnosis", "AgeDx", "diagnosis_age"])
+def test_age_at_diagnosis_beats_an_attained_age(name):
+    cohort = PEOPLE.rename(columns={"age": name}).assign(age=(PEOPLE["age"] + DAYS / 365.25) // 1)
+    result = run(cohort)
+    assert years(result) == approx(CLEAN)
+    assert "columns={'age': 'age'}" in text(result)
+    assert not run(cohort, columns={"age": name}).warnings
+    assert not run(PEOPLE.assign(**{name: PEOPLE["age"]})).warnings
+
+
+def test_a_date_of_diagnosis_beats_a_year_under_any_name():
+    cohort = PEOPLE.rename(columns={"diagnosis_date": "date_of_diagnosis"})
+    own = run(cohort.assign(year=PEOPLE["diagnosis_date"].str[:4].astype(int)))
+    stray = run(cohort.assign(year=1999))
+    assert years(own) == approx(CLEAN) == years(stray)
+    assert not own.warnings
+    assert "'date_of_diagnosis' and 'year' differ" in text(stray)
+
+
+def test_a_diagnosis_code_called_dx_is_no_date():
+    cohort = patients([1.0, 2], dx=["C18", "C19"])
+    assert taken(run(cohort, population=flat_population(0.1)), "year")["column"] == "year"
+
+
+@pytest.mark.parametrize(
+    ("extra", "option"),
+    [
+        ({"years": 12}, "columns={'years': 'years'}"),
+        ({"died": (PEOPLE["status"] == "cancer") * 1}, "columns={'dead': 'died'}"),
+        ({"gender": "female"}, "columns={'sex': 'gender'}"),
+        ({"last_contact": "1999-01-01"}, "columns={'exit_date': 'last_contact'}"),
+        *(({n: 1 + DEAD}, f"columns={{'weight': {n!r}}}") for n in ("wt", "freq", "IPTW", "count")),
+        ({"entry": DAYS / 730.5}, "entered later"),
+    ],
+)
+def test_a_column_that_could_change_the_answer_is_named_with_its_option(extra, option):
+    result = run(PEOPLE.assign(**extra))
+    assert years(result) == approx(CLEAN)
+    assert option in text(result)
+
+
+def test_columns_that_agree_or_are_plainly_something_else_give_no_warning():
+    body = np.random.default_rng(1).normal(75, 12, len(PEOPLE)).round(1)
+    cohort = PEOPLE.assign(days=DAYS, months=DAYS // 30.4375, dead=DEAD, wt=body, n=DEAD * 2)
+    assert not run(cohort.assign(gender=PEOPLE["sex"].str[0], node_count=3)).warnings
+
+
+def test_a_stray_count_is_not_a_patients_number_in_a_shift():
+    move = {"by": "stage", "move": {"distant": {"regional": 0.2}}}
+    with pytest.warns(lt.LifetabWarning, match="'count' is not used"):
+        shift = lt.stage_shift(PEOPLE.assign(count=3), **move)
+    assert shift["participants"][0] == len(PEOPLE)
+    counts = PEOPLE.groupby("stage").size().reset_index(name="count")
+    assert lt.stage_shift(counts, **move)["cases"].tolist() == shift["cases"].tolist()
+
+
+def test_one_fractional_age_moves_only_its_own_row():
+    cohort = PEOPLE.astype({"age": float})
+    cohort.loc[0, "age"] += 0.5  # exactly where her whole age is read to be
+    result = run(cohort)
+    assert years(result) == approx(CLEAN, abs=1e-12)
+    assert "age_offset=0" in text(result)
+
+
+def test_exact_ages_to_one_decimal_are_not_taken_for_a_mix():
+    ages = PEOPLE["age"] + np.arange(len(PEOPLE)) % 10 / 10
+    result = run(PEOPLE.assign(age=ages))
+    assert years(result) == approx(years(run(PEOPLE.assign(age=ages), age_offset=0)))
+    assert not result.warnings
+
+
+def test_one_decimal_year_moves_only_its_own_row():
+    year = PEOPLE["diagnosis_date"].str[:4].astype(float)
+    cohort = UNDATED.drop(columns="diagnosis_date").assign(days=DAYS, year=year)
+    mixed = cohort.assign(year=year + 0.5 * (year.index == 0))
+    assert years(run(mixed)) == approx(years(run(cohort)), abs=1e-12)
+
+
+@pytest.mark.parametrize(("unit", "days"), [("months", 30.4375), ("years", 365.25)])
+def test_completed_follow_up_is_centred(unit, days):
+    whole = UNDATED.assign(**{unit: DAYS // days})
+    result = run(whole)
+    assert years(result) == approx(years(run(UNDATED.assign(**{unit: DAYS // days + 0.5}))))
+    assert f"completed {unit}" in taken(result, unit)["taken_as"]
+    assert bool(result.warnings) == (unit == "years")
+    as_given = run(lt.read(whole, completed=False), horizon=1).to_frame()["life_expectancy"][0]
+    assert as_given < result.curves().query("time < 1")["survival"].mean()
+
+
+def test_months_that_were_rounded_up_are_taken_as_they_are():
+    cohort = patients(None, months=[1, 2, 6]).drop(columns="years")
+    lived = [
+        run(c).to_frame()["life_expectancy"][0] for c in (cohort, lt.read(cohort, completed=True))
+    ]
+    assert lived == approx([3 / 12, 3.5 / 12])
+
+
+def test_a_lone_code_for_sex_is_warned_of_and_can_be_settled():
+    women = PEOPLE.query("sex == 'female'")
+    assert "sexes={1: 'female'}" in text(run(women.assign(sex=1)))
+    settled = run(lt.read(women.assign(sex=1), sexes={1: "female"}))
+    assert years(settled) == approx(years(run(women)))
+    coded = run(PEOPLE.assign(sex=1 + (PEOPLE["sex"] == "female")), where={"sex": 1})
+    assert taken(coded, "sex")["taken_as"] == "1 is male and 2 is female"
+    assert not coded.warnings + settled.warnings
+
+
+def test_a_code_is_not_a_number():
+    cohort = PEOPLE.assign(site=np.array(["C18.0", "C18", "C18.1"])[PEOPLE.index % 3])
+    assert len(run(cohort, by="site", horizon=3).to_frame()) == 3
+    with pytest.raises(lt.InputError, match="no row of the cohort has it"):
+        run(cohort.query("site != 'C18'"), where={"site": "C18"})
+
+
+@pytest.mark.parametrize(
+    "codes", [["8.1", "8.10", "8.2"], ["8.2", "8.11", "8.10"], ["1", "7", "007"]]
+)
+@pytest.mark.parametrize("rows", [3, 900])
+def test_codes_in_a_file_stay_text_wherever_they_first_come(codes, rows, tmp_path):
+    frame = pd.DataFrame({"age": 60, "site": [codes[0]] * rows + codes[1:]})
+    frame.to_csv(tmp_path / "a.csv", index=False)
+    assert lt.read(tmp_path / "a.csv")["site"].tolist() == frame["site"].tolist()
+
+
+def test_amounts_with_fixed_decimals_stay_numbers(tmp_path):
+    (tmp_path / "a.csv").write_text("age,dose\n60,1.10\n61,1.25\n62,2.00\n")
+    assert lt.read(tmp_path / "a.csv")["dose"].tolist() == [1.1, 1.25, 2]
+
+
+def test_codes_as_a_linear_term_are_warned_of():
+    cohort = PEOPLE.assign(
+        stage=PEOPLE["stage"].map({"localised": 1, "regional": 2, "distant": 3}).fillna(99)
+    )
+    said = {
+        term: text(lt.flexible_model(cohort, population=POPULATION, formula=f"age + {term}", df=2))
+        for term in ("stage", "C(stage)", "I(stage)")
+    }
+    assert "write C(stage)" in said.pop("stage")
+    assert not any("linear" in words for words in said.values())
+
+
+def test_a_level_that_a_term_never_made_is_refused():
+    young = PEOPLE.query("50 <= age < 80")
+    model = lt.flexible_model(young, population=POPULATION, formula="C(age // 10)", df=2)
+    for ask in (lambda: model.predict(rates([85]), times=5), lambda: model.as_if({"age": 85})):
+        with pytest.raises(lt.InputError, match="level 8.*not in the cohort"):
+            ask()
+
+
+def test_a_populations_keys_are_fitted_by_name():
+    regions = pd.concat(POPULATION.assign(region=name) for name in "ab")
+    women = PEOPLE.query("sex == 'female'").head(150)
+    two = run(
+        PEOPLE.assign(region=np.where(PEOPLE.index < 20, "a", "b")),
+        population=regions,
+        method="flexible",
+    )
+    assert years(two) == approx(years(run(PEOPLE, method="flexible")))
+    one = run(
+        women.assign(region=np.where(women.index % 2, "a", "b")),
+        population=regions,
+        method="flexible",
+    )
+    assert not any(", sex" in note for note in one.notes if "The model" in note)
+
+
+@pytest.mark.parametrize("words", [["Alive", "Dead: cancer", "Lost to follow-up"], [0, 1, 2]])
+def test_death_values_are_offered_only_where_the_labels_say(words):
+    with pytest.raises(lt.InputError, match="death_values") as caught:
+        run(patients([1.0] * 3, status=words).drop(columns="dead"))
+    offered = str(caught.value).partition("death_values=")[2].partition(";")[0]
+    assert offered == ("['Dead: cancer']" if "Alive" in words else "")
+
+
+def test_survivors_with_no_follow_up_are_not_to_be_removed():
+    for cohort in (
+        UNDATED.assign(days=DAYS.where(DEAD)),
+        PEOPLE.assign(exit_date=PEOPLE["exit_date"].where(DEAD)),
+    ):
+        with pytest.raises(lt.InputError, match="last contact") as caught:
+            run(cohort)
+        assert "remove" not in str(caught.value)
+
+
+def test_children_under_the_icss_are_warned_of():
+    child = PEOPLE.assign(age=PEOPLE["age"].clip(lower=15).where(PEOPLE.index > 0, 5))
+    assert "1 younger patient" in text(run(child, standardise="icss"))
+
+
+def test_an_hmd_title_gives_the_sex_after_the_populations_name(shared):
+    table = lt.life_table(shared("data/downloads/hmd_france_fltper.txt"), by=["sex", "year"])
+    assert table.expectancy()["female", 2019] == approx(85.59, abs=0.011)
+
+
+def test_a_life_tables_columns_keep_their_roles_when_files_are_joined(tmp_path):
+    frame = rates([0, 1], year=2000, sex="female")
+    for name, columns in {"a": {"death": [1, 20]}, "b": {"pop": 100}}.items():
+        frame.assign(**columns).to_csv(tmp_path / name, index=False)
+    assert lt.life_table([tmp_path / "a", tmp_path / "b"]).expectancy(1) == approx(5)
+    for name in ("female", "male"):
+        frame.assign(sex=name, mx=0.1, dx=9).to_csv(tmp_path / name, index=False)
+    found = lt.expected_survival(
+        patients([1]), population=[tmp_path / "female", tmp_path / "male"], times=1
+    )
+    assert found["expected"][0] == approx(np.exp(-0.1))
+
+
+def test_a_key_named_like_the_year_is_kept_unless_it_is_the_year():
+    year = PEOPLE["diagnosis_date"].str[:4].astype(int)
+    for values, kept in ((np.where(PEOPLE.index % 2, "before", "after"), True), (year, False)):
+        result = lt.fatality_rates(PEOPLE.assign(period=values), by="period", window=1)
+        assert ("period" in result.rates) == kept
+
+
+def test_a_series_follows_the_numbers_in_its_labels_or_the_order_given():
+    def steps(labels, **options):
+        data = rates(60, rate=0.1, wave=labels)
+        result = lt.decompose(data, compare="wave", start=labels[0], end=labels[-1], **options)
+        return result.settings["steps"]
+
+    waves, seasons = ["wave 9", "wave 10", "wave 11"], ["spring", "summer", "autumn", "winter"]
+    assert steps(waves, steps=True) == waves
+    assert steps(seasons, steps=seasons[1:3]) == seasons
+    with pytest.warns(lt.LifetabWarning, match="alphabetical"):
+        steps(seasons, steps=True)
+
+
+@pytest.mark.parametrize(
+    ("options", "rows"), [({"age": 70}, "age >= 70"), ({"until": 70}, "age < 70")]
+)
+def test_cases_follow_the_ages_that_are_decomposed(options, rows):
+    found = lt.fatality_rates(
+        PEOPLE.query("age >= 50"), by="sex", window=5, ages=10, open_age=80, years=10
+    )
+    sides = {"group": "sex", "compare": "year", "start": 1975, "end": 1985} | options
+    whole, cut = (
+        lt.decompose(found.rates, cases=c, **sides) for c in (found.cases, found.cases.query(rows))
+    )
+    assert_allclose(whole.summary()["composition"], cut.summary()["composition"])
+
+
+@pytest.mark.parametrize("verb", ["correct", "stage_shift", "match", "fatality", "saved"])
+def test_a_result_made_from_a_verbs_frame_spares_the_first_file(verb, tmp_path):
+    path = tmp_path / "people.csv"
+    PEOPLE.assign(detection="screen").reset_index(names="id").to_csv(path, index=False)
+    move = {"by": "stage", "move": {"distant": {"regional": 0.2}}}
+    result = {
+        "correct": lambda: run(lt.correct(path, correction="duffy")),
+        "stage_shift": lambda: lt.life_years_saved(
+            run(PEOPLE, by="stage"), lt.stage_shift(path, **move)
+        ),
+        "saved": lambda: lt.life_years_saved(run(path, by="stage"), lt.stage_shift(PEOPLE, **move)),
+        "match": lambda: run(
+            lt.match(path, PEOPLE, on="sex", ratio=1, seed=1).referents.drop(columns="id")
+        ),
+        "fatality": lambda: lt.life_table(lt.fatality_rates(path, ages=[0, 70], years=20).rates),
+    }[verb]()
+    with pytest.raises(lt.InputError, match="is an input"):
+        result.save(path)
+
+
+def test_a_plugins_result_needs_no_title_and_can_take_over_a_reading(tmp_path):
+    @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+    class MedianAge(lt.Result):
+        to_frame = finding = methods = plot = None
+
+    source = lt.backtest(**COLON, cut=5, horizon=8)
+    assert MedianAge.title == "Median age"
+    assert MedianAge().derived_from(source).reading().equals(source.reading())
