@@ -198,3 +198,61 @@ def test_groups_with_nothing_in_common_differ_infinitely():
     balance = matched.balance
     stages = balance.query("variable == 'stage'").set_index("level")["standardised_difference"]
     assert stages.to_dict() == {"regional": np.inf, "localised": -np.inf}
+
+
+@pytest.mark.parametrize("born", ["1939-03-01", "1940-03-01", "1941-03-01", "1942-03-01"])
+def test_a_referents_age_changes_on_her_birthday(born):
+    birthday = np.datetime64(f"{int(born[:4]) + 61}-03-01")
+    cohort = patients(1.5, id=[1, 2], age=[60, 61], diagnosis_date=[birthday - 1, birthday])
+    pool = pd.DataFrame({"birth_date": [born], "exit_date": "2020-01-01", "dead": 0})
+    drawn = lt.match(cohort.drop(columns="year"), pool, on=[], ratio=1, replace=True).referents
+    assert drawn[["case_id", "age"]].to_numpy().tolist() == [[1, 60], [2, 61]]
+
+
+def colon_sets(**changes):
+    people = lt.datasets.load("colon_cohort").iloc[::3].reset_index(names="id")
+    people = people.assign(**{name: change(people) for name, change in changes.items()})
+    return people.query("stage == 'regional' and 60 <= age <= 75"), people.query(
+        "stage == 'localised'"
+    )
+
+
+def matched_loss(cohort, referents, **options):
+    return lt.loss_of_life_expectancy(
+        cohort, population="colon_population_rates", referents=referents, bootstrap=0, **options
+    )
+
+
+@pytest.mark.parametrize(
+    ("column", "dead", "alive"), [("status", 0, 1), ("status", 2, 1), ("dead", 0, 1)]
+)
+def test_death_values_do_not_reach_the_referents_that_match_has_coded(column, dead, alive):
+    cohort, pool = colon_sets()
+    options = {"on": "sex", "ratio": 1, "replace": True, "seed": 1}
+    clean = matched_loss(cohort, lt.match(cohort, pool, **options)).to_frame()
+    cohort, pool = (
+        side.drop(columns="status").assign(
+            **{column: np.where(side["status"].isin(["cancer", "other"]), dead, alive)}
+        )
+        for side in (cohort, pool)
+    )
+    matched = lt.match(cohort, pool, **options, death_values=[dead])
+    for referents in (matched, matched.referents):
+        pd.testing.assert_frame_equal(
+            matched_loss(cohort, referents, death_values=[dead]).to_frame(), clean
+        )
+
+
+def test_a_column_that_lost_its_role_does_not_reach_the_referents():
+    cohort, pool = colon_sets(age0=lambda people: people["age"])
+    cohort, pool = cohort.assign(age=0), pool.assign(age=0)
+    drawn = lt.match(cohort, pool, on="sex", ratio=1, seed=1, columns={"age": "age0"}).referents
+    assert drawn["age"].tolist() == cohort.set_index("id")["age0"][drawn["case_id"]].tolist()
+
+
+def test_patients_with_no_referent_leave_both_sides():
+    # The matched live ten years, as their referents do. The others would show a loss.
+    cohort = patients([10.0] * 12 + [1] * 12, id=range(24))
+    result = matched_loss(cohort, patients([10.0] * 12, case_id=range(12)))
+    assert result.to_frame()[["patients", "loss"]].iloc[0].tolist() == approx([12, 0])
+    assert "12 patients of 24 have no referent" in result.warnings[0]

@@ -166,3 +166,57 @@ def test_a_stratum_that_lacks_an_age_group_is_refused_by_name():
     with pytest.warns(lt.LifetabWarning, match="sex=male: no patient is aged 0-39"):
         frame = survival(cohort, COLON["population"], 1, by="sex", standardise={0: 1, 40: 9})
     assert frame["estimate"].isna().tolist() == [False, True]
+
+
+def net(cohort, times, method="kaplan-meier", rate=0.02, **options):
+    return lt.relative_survival(
+        cohort, population=flat_population(rate), times=times, method=method, **options
+    )
+
+
+def test_times_that_differ_by_round_off_are_tied():
+    # Two deaths and two censorings at five years, and two who live on: 4 of 6 survive.
+    age = np.array([60.4, 60.4, 60.1, 60.1, 60, 60])
+    exit = np.array([65.4, 65.4, 65.1, 65.1, 67, 67])
+    for shift in (0, 0.03):  # on a whole month, and off it
+        cohort = patients(exit + shift - age, [1, 1, 0, 0, 0, 0])
+        assert_allclose(net(cohort, [5 + shift, 6]).to_frame()["estimate"], 4 / 6)
+    single = patients(np.float32([2.3, 2.3, 4]), [1, 0, 0]).assign(years=np.float32([2.2, 2.2, 4]))
+    assert net(single, 2.2).to_frame()["estimate"][0] == approx(2 / 3)
+
+
+@pytest.mark.parametrize("method", ["pohar-perme", "crude"])
+@pytest.mark.parametrize("counted", [False, True])
+def test_tied_deaths_have_a_binomial_error(method, counted):
+    cohort = patients([1.0] * 70 + [3] * 30, [1] * 70 + [0] * 30)
+    cohort = patients([1.0, 3], [1, 0], weight=[70, 30]) if counted else cohort
+    se = net(cohort, 2, method, rate=1e-4).to_frame()["se"][0]
+    assert se == approx(np.sqrt(0.7 * 0.3 / 100), rel=1e-3)
+
+
+def test_an_untied_death_keeps_its_poisson_error():
+    frame = net(patients([1.0, 3, 3, 3], [1, 0, 0, 0]), 2, "pohar-perme", rate=0).to_frame()
+    assert frame["se"][0] == approx(3 / 4 * 1 / 4)
+
+
+@pytest.mark.parametrize("standardise", [None, {"0-64": 0.4, "65+": 0.6}])
+def test_a_risk_set_that_dies_out_before_others_enter_gives_no_estimate(standardise):
+    cohort = patients([0.1] + [6] * 40, [1] + [0] * 40, entry=[0] + [0.2] * 40)
+    if standardise:
+        cohort = pd.concat([cohort, patients([3, 6, 6], [1, 0, 0], age=70.5, entry=0)])
+    result = net(cohort, 5, entry="entry", standardise=standardise)
+    assert np.isnan(result.to_frame()["estimate"][0])
+    assert "only 1 were at risk" in result.warnings[0]
+
+
+def test_an_age_group_that_enters_late_is_named():
+    cohort = patients([3.0, 6, 6] * 2, [1, 0, 0] * 2, age=[50.5] * 3 + [70.5] * 3)
+    cohort["entry"] = [0] * 3 + [2] * 3
+    with pytest.warns(lt.LifetabWarning, match="before 2 years at ages 65"):
+        net(cohort, 5, entry="entry", standardise={"0-64": 0.4, "65+": 0.6})
+
+
+@pytest.mark.parametrize("method", ["pohar-perme", "ederer2", "kaplan-meier", "crude"])
+def test_expected_survival_is_conditional_on_entry_as_the_observed_is(method):
+    frame = net(patients([6.0, 9, 9], [1, 0, 0], entry=5), 8, method, entry="entry").to_frame()
+    assert_allclose(frame[["observed", "expected"]].iloc[0], [2 / 3, np.exp(-0.02 * 3)])
