@@ -1,0 +1,392 @@
+"""Every argument of every verb takes effect, or says that it has none, and its result shows it."""
+
+import inspect
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lifetab as lt
+from lifetab_lung import Yang
+from lifetab_overdiagnosis import Overdiagnosis
+
+PEOPLE = lt.datasets.load("colon_cohort").iloc[::12].reset_index(names="id")
+PEOPLE = PEOPLE.assign(hr=2.0, late=0.01, older=PEOPLE["age"] + 1, detection="screen")
+PEOPLE["odd"] = PEOPLE["id"] // 12 % 2
+RATES = lt.datasets.load("colon_population_rates")
+DENMARK = lt.regroup("denmark_causes", ages="abridged", where={"year": [1953, 1968, 1983]})
+DENMARK["fewer"] = DENMARK["deaths"] * 0.9
+WOMEN = DENMARK.query("sex == 'female' and year == 1983")
+ALL = lt.regroup(DENMARK.drop(columns="fewer"), causes="all").assign(fewer=7.0)
+PER_PERSON = RATES.query("sex == 'female' and year in (1960, 2000)")
+CASES = pd.DataFrame(
+    {"year": [1953, 1953, 1983, 1983], "sex": ["female", "male"] * 2, "cases": [5, 9, 9, 5]}
+)
+LOSSES = pd.DataFrame(
+    {"stage": ["a", "b", "c"], "life_expectancy": [12, 8, 2], "loss": [3, 6, 13], "alt": 4}
+)
+LOSSES = LOSSES.assign(
+    **{
+        f"{name}_{side}": LOSSES[name] + step
+        for name in ("life_expectancy", "loss", "alt")
+        for side, step in (("low", -1), ("high", 1))
+    }
+)
+SHIFT = pd.DataFrame({"arm": np.repeat(["screening", "control"], 3), "stage": [*"abc"] * 2})
+SHIFT = SHIFT.assign(cases=[50, 21, 40, 20, 23, 60], participants=1000)
+REFERENTS = PEOPLE.assign(case_id=np.roll(PEOPLE["id"], 1), id=-1 - PEOPLE["id"]).query(
+    "stage != 'distant'"
+)
+SIDES = {"compare": "year", "start": 1953, "end": 1983}
+COHORT = {"cohort": PEOPLE, "population": RATES}
+HALVES = {"0-64": 0.5, "65+": 0.5}
+PICKS = {"columns": {"age": "older"}, "where": {"sex": "female"}}
+PATIENTS = PICKS | {"death_values": ["cancer"], "age_offset": 0}
+TAILS = {"tail": "cure", "tail_from": (3, {"tail": "cure"}), "confidence": 0.5}
+YEARS = {"horizon": 5, "discount": 0.03}
+TABLES = {
+    "ax_rule": "constant",
+    "open_years": 3,
+    "open_rate": 0.5,
+    "age": 40,
+    "until": 70,
+    "confidence": 0.9,
+    "columns": {"deaths": "fewer"},
+    "where": {"age": list(range(40, 95, 5))},
+}
+
+
+@cache
+def model():
+    return lt.flexible_model(**COHORT, formula="age + stage", df=2)
+
+
+def of_model(name):
+    return getattr(lt.FlexibleModel, name)
+
+
+# Verb -> the arguments of a plain call, and another value for each argument. Where the value
+# needs other arguments beside it, they follow it in a tuple. A call that fails without the value
+# counts as changed by it.
+CASES_BY_VERB = {
+    lt.life_table: (
+        {"data": WOMEN},
+        TABLES
+        | {"by": ("sex", {"data": DENMARK.query("year == 1983")}), "without": "cancer", "radix": 1}
+        | {"missing": ("zero", {"data": WOMEN.iloc[1:]}), "kannisto": True}
+        | {"birth_year": (1900, {"data": RATES.query("sex == 'male'"), "until": 90})}
+        | {"per": (2, {"data": PER_PERSON.query("year == 2000")})},
+    ),
+    lt.decompose: (
+        {"data": DENMARK.query("sex == 'female'"), **SIDES},
+        TABLES
+        | {"start": 1968, "end": 1968, "steps": True, "method": "arriaga"}
+        | {
+            "compare": (
+                "sex",
+                {"data": DENMARK.query("year == 1983"), "start": "male", "end": "female"},
+            )
+        }
+        | {"by": ("sex", {"data": DENMARK}), "group": ("sex", {"data": DENMARK, "cases": CASES})}
+        | {
+            "adjust": (
+                Overdiagnosis({"male": 0.2}),
+                {"data": DENMARK, "cases": CASES, "group": "sex"},
+            )
+        }
+        | {"missing": ("zero", {"data": DENMARK.query("sex == 'female'").iloc[1:]})}
+        | {"draws": (50, {"confidence": 0.9, "seed": 1})}
+        | {"seed": (2, {"confidence": 0.9, "draws": 30, "seed": 1})}
+        | {"per": (2, {"data": PER_PERSON, "start": 1960, "end": 2000})},
+    ),
+    lt.kitagawa: (
+        {"data": ALL.query("sex == 'male'"), "group": "age", **SIDES},
+        {"start": 1968, "end": 1968, "by": ("sex", {"data": ALL})}
+        | {"group": ("sex", {"data": ALL.query("age == 60")})}
+        | {
+            "compare": (
+                "sex",
+                {"data": ALL.query("year == 1983"), "start": "male", "end": "female"},
+            )
+        }
+        | {"columns": {"deaths": "fewer"}, "where": {"age": [60, 65]}},
+    ),
+    lt.regroup: (
+        {"data": WOMEN.drop(columns="fewer")},
+        {"ages": 10, "open_age": 80, "causes": "all", "by": ["sex"], "where": {"age": [85, 90]}}
+        | {"years": (30, {"data": ALL.drop(columns="fewer")}), "per": (2, {"data": PER_PERSON})}
+        | {"missing": ("zero", {"data": WOMEN.drop(columns="fewer").iloc[1:]})}
+        | {"columns": ({"deaths": "fewer"}, {"data": WOMEN, "by": "sex"})},
+    ),
+    lt.loss_of_life_expectancy: (
+        COHORT | {"bootstrap": 0},
+        PATIENTS
+        | YEARS
+        | {"by": "sex", "method": "flexible", "standardise": HALVES, "hazard_ratio": "hr"}
+        | {"bootstrap": 40, "seed": (2, {"bootstrap": 40, "seed": 1})}
+        | {"confidence": (0.5, {"bootstrap": 40, "seed": 1})}
+        | {"orphans": ("drop", {"cohort": PEOPLE.iloc[9:], "referents": REFERENTS})},
+    ),
+    lt.backtest: (
+        COHORT | {"cut": 5, "horizon": 10},
+        PATIENTS | {"by": "sex", "method": "cure", "cut": 6, "horizon": 9},
+    ),
+    lt.relative_survival: (
+        COHORT | {"times": 5},
+        PATIENTS
+        | {"times": 4, "by": "sex", "method": "ederer2", "standardise": HALVES, "confidence": 0.5}
+        | {"period": [1990, 1994], "entry": "late", "hazard_ratio": "hr"},
+    ),
+    lt.expected_survival: (
+        COHORT | {"times": 5},
+        PICKS | {"times": 4, "by": "sex", "age_offset": 0},
+    ),
+    lt.flexible_model: (
+        COHORT | {"formula": "age + stage", "df": 2},
+        PATIENTS
+        | {"formula": "stage", "df": 3, "time_varying": {"age": 1}, "hazard_ratio": "hr"}
+        | {"reference": {"stage": "regional"}, "period": [1985, 1994], "entry": "late"},
+    ),
+    of_model("loss"): (
+        {},
+        TAILS
+        | YEARS
+        | {
+            "by": "sex",
+            "standardise": HALVES,
+            "proportion": "mean-of-ratios",
+            "data": PEOPLE.head(20),
+        },
+    ),
+    of_model("predict"): (
+        {"times": 25},
+        TAILS
+        | {
+            "times": 4,
+            "measure": "hazard",
+            "by": "sex",
+            "standardise": HALVES,
+            "data": PEOPLE.head(2),
+        },
+    ),
+    of_model("patient_loss"): ({}, TAILS | YEARS),
+    of_model("as_if"): (
+        {"values": {"stage": "regional"}},
+        TAILS | YEARS | {"values": {"age": 50}, "by": "sex", "standardise": HALVES},
+    ),
+    lt.fatality_rates: (
+        {"cohort": PEOPLE},
+        PICKS
+        | {
+            "by": "sex",
+            "window": 2,
+            "ages": 10,
+            "open_age": 70,
+            "years": 5,
+            "death_values": ["cancer"],
+        },
+    ),
+    lt.match: (
+        {"cohort": PEOPLE.iloc[::2], "pool": PEOPLE.iloc[1::2], "on": [], "ratio": 2, "seed": 1},
+        PICKS
+        | {
+            "on": ["sex"],
+            "ratio": 1,
+            "caliper": 2,
+            "replace": True,
+            "seed": 2,
+            "death_values": ["cancer"],
+        },
+    ),
+    lt.stage_shift: (
+        {"cohort": PEOPLE, "by": "stage", "move": {"distant": {"regional": 0.2}}},
+        {"by": ["sex", "stage"], "move": {"distant": {"regional": 0.3}}, "participants": 1e6}
+        | {
+            "along": (
+                "odd",
+                {
+                    "cohort": PEOPLE.assign(b=PEOPLE["age"] % 2),
+                    "by": ["odd", "b"],
+                    "move": {0: {1: 0.5}},
+                },
+            )
+        }
+        | {"columns": {"weight": "hr"}, "where": {"sex": "male"}},
+    ),
+    lt.life_years_saved: (
+        {"loss": LOSSES, "shift": SHIFT, "seed": 1},
+        {"weighting": Yang(0.5), "per": 1, "confidence": 0.5, "redraw_cases": True, "draws": 99}
+        | {"seed": 2, "columns": {"loss": "alt"}, "where": {"stage": ["a", "c"]}},
+    ),
+    lt.correct: (
+        {"cohort": PEOPLE, "correction": "duffy"},
+        PICKS
+        | {"correction": lt.plugins.configure("duffy", rate=1), "death_values": ["cancer"]}
+        | {
+            "seed": (
+                2,
+                {
+                    "correction": "conditional",
+                    "seed": 1,
+                    "cohort": PEOPLE.head(20).assign(diameter=12, density=0.1, negative_screens=0),
+                },
+            )
+        },
+    ),
+    lt.simulate: (
+        {"simulator": lt.plugins.configure("breast", births=300, scenarios="none"), "seed": 1},
+        {"simulator": lt.plugins.configure("breast", births=400, scenarios="none"), "seed": 2}
+        | {"population": RATES.query("year == 2000").drop(columns="year")},
+    ),
+    lt.sample_deaths: (
+        COHORT | {"seed": 1},
+        {
+            "seed": 2,
+            "horizon": 5,
+            "age_offset": 0.5,
+            "hazard_ratio": "hr",
+            "columns": {"age": "older"},
+        },
+    ),
+}
+# The tables themselves, and how the work is run, which must move no number.
+NOT_OPTIONS = {
+    "self",
+    "data",
+    "cohort",
+    "population",
+    "pool",
+    "cases",
+    "referents",
+    "loss",
+    "shift",
+}
+NOT_OPTIONS |= {"n_jobs", "scheduler", "progress"}
+READS = {
+    "decimal": (",", "age;deaths\n60;1,234\n"),
+    "day_first": (True, "age,exit_date\n60,01/02/2003\n"),
+    "date_origin": ("r", "age,exit_date\n60,9000\n"),
+    "encoding": ("cp1251", "age,area\n60,\xe9\n"),
+    "suppressed": (5, "Notes,Ages,Ages Code,Deaths,Population\n,1 year,1,Suppressed,9\n"),
+    "per": (10, "age,rate\n60,5\n"),
+    "top_age": (88, "age,years\n85+,1\n"),
+    "sexes": ({1: "female"}, "age,sex\n60,1\n"),
+    "completed": (True, "age,months\n60,4\n"),
+    "columns": ({"age": "a"}, "a,rate\n60,5\n"),
+    "where": ({"age": 60}, "age,rate\n60,5\n61,5\n"),
+}
+
+
+def call(verb, arguments):
+    return (
+        verb(model(), **arguments)
+        if "self" in inspect.signature(verb).parameters
+        else verb(**arguments)
+    )
+
+
+def numbers(result):
+    return pd.DataFrame(result.to_frame() if isinstance(result, lt.Result) else result)
+
+
+def test_every_verb_and_every_argument_has_a_case():
+    public = {f for name in lt.__all__ if inspect.isfunction(f := getattr(lt, name))}
+    assert public - set(CASES_BY_VERB) == {lt.read, lt.run_tasks}
+    for verb, (_, cases) in CASES_BY_VERB.items():
+        assert set(inspect.signature(verb).parameters) - NOT_OPTIONS <= set(cases), verb.__name__
+    assert set(inspect.signature(lt.read).parameters) == {"data", "sheet", *READS}
+
+
+@pytest.mark.parametrize(
+    ("verb", "name"),
+    [(verb, name) for verb, (_, cases) in CASES_BY_VERB.items() for name in cases],
+    ids=lambda value: getattr(value, "__name__", value),
+)
+def test_an_argument_takes_effect_and_shows_in_settings_and_methods(verb, name):
+    plain, cases = CASES_BY_VERB[verb]
+    value, beside = cases[name] if isinstance(cases[name], tuple) else (cases[name], {})
+    after = call(verb, plain | beside | {name: value})
+    try:
+        before = call(verb, plain | beside)
+    except lt.InputError:
+        before = call(verb, plain)
+    assert not numbers(after).equals(numbers(before))
+    if isinstance(after, lt.Result):
+        assert repr(after.settings[name]) != repr(before.settings.get(name))
+        assert after.methods() != before.methods()
+
+
+@pytest.mark.parametrize("name", READS)
+def test_an_option_of_read_takes_effect_or_is_said_to_have_none(name, tmp_path):
+    value, content = READS[name]
+    path = tmp_path / "in.csv"
+    path.write_bytes(content.encode("cp1252"))
+    after = lt.read(path, **{name: value})
+    assert "not used" not in " ".join(after.attrs["warnings"])
+    try:
+        before = lt.read(path)
+    except lt.InputError:
+        before = after.head(0)
+    assert not (after.equals(before) and after.attrs["facts"] == before.attrs["facts"])
+
+
+@pytest.mark.parametrize("name", ["sheet", *(n for n in READS if n not in ("columns", "where"))])
+def test_an_option_of_read_that_nothing_needs_is_warned_of(name):
+    with pytest.warns(lt.LifetabWarning, match=f"{name} was set to .* but is not used"):
+        lt.read(pd.DataFrame({"age": [1]}), **{name: READS.get(name, ["first"])[0]})
+
+
+@pytest.mark.parametrize(
+    ("verb", "arguments"),
+    [
+        (lt.decompose, {"draws": 50}),
+        (lt.life_table, {"per": 1000}),
+        (lt.life_table, {"until": 70, "open_years": 5}),
+        (
+            lt.life_table,
+            {"data": pd.DataFrame({"age": [1, 2], "lx": [9, 5]}), "until": 2, "per": 9},
+        ),
+        (lt.loss_of_life_expectancy, {"confidence": 0.9}),
+        (lt.loss_of_life_expectancy, {"orphans": "drop"}),
+        (lt.loss_of_life_expectancy, {"method": "flexible", "bootstrap": 500}),
+        (lt.life_years_saved, {"loss": LOSSES.iloc[:, :3], "draws": 99}),
+    ],
+)
+def test_an_argument_with_nothing_to_act_on_is_warned_of(verb, arguments):
+    with pytest.warns(lt.LifetabWarning, match=f"{[*arguments][-1]}.* not used"):
+        call(verb, CASES_BY_VERB[verb][0] | arguments)
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "cited"),
+    [
+        (WOMEN, {}, {"Andreev", "Coale", "Reed"}),
+        (WOMEN, {"age": 40}, {"Reed"}),
+        (WOMEN, {"ax_rule": "constant"}, set()),
+        (WOMEN, {"until": 1, "confidence": 0.9}, {"Andreev", "Chiang"}),
+        (PER_PERSON.query("year == 2000"), {"kannisto": 100}, {"Andreev", "Thatcher"}),
+        (PER_PERSON.query("year == 2000").assign(ax=0.4), {}, set()),
+    ],
+)
+def test_a_life_table_cites_only_the_rules_that_it_used(data, options, cited):
+    assert {work.split()[0] for work in lt.life_table(data, **options).references()} == cited
+
+
+def test_a_gap_says_which_comparison_came_first():
+    by_sex = lt.decompose(DENMARK, **SIDES, by="sex").gap(compare="sex", start="male", end="female")
+    by_year = lt.decompose(DENMARK, compare="sex", start="male", end="female", by="year").gap(
+        **SIDES
+    )
+    assert "from 1953 to 1983 is split first, within each sex" in by_sex.methods()
+    assert "from male to female is split first, within each year" in by_year.methods()
+
+
+def test_a_page_with_two_keys_rounds_every_stratum_and_gives_its_interval(tmp_path):
+    data = DENMARK.assign(area="DK")
+    result = lt.decompose(data, **SIDES, by=["area", "sex"], confidence=0.9, draws=30, seed=1)
+    result.save(tmp_path / "page.html")
+    by_cause = (
+        (tmp_path / "page.html").read_text().partition("By cause")[2].partition("</table>")[0]
+    )
+    assert by_cause.count(" to ") == 2 * DENMARK["cause"].nunique()
