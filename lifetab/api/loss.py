@@ -92,7 +92,7 @@ def loss_of_life_expectancy(
         An extrapolator, by name or as an instance such as `Rolling(window=0.5)`. Or
         "flexible", for a default flexible model of each stratum with delta-method intervals.
     age_offset
-        Years added to ages to look up rates; "auto" adds 0.5 if every age is whole.
+        Years added to ages to look up rates; "auto" adds 0.5 to completed years.
     horizon
         Count only this many years from diagnosis.
     discount

@@ -69,8 +69,6 @@ def _fix_for_blanks(table: Table, column: str, dead: BoolArray) -> str:
             "It is missing for patients who did not die, and without them survival would be too "
             "low. Follow each one to her last contact, or to the day when the study closed."
         )
-    if blank.mean() > 0.02:
-        return "Fill it in: to leave out so many rows could bias survival."
     return "Fill it in, or remove the row."
 
 

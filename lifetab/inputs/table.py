@@ -18,6 +18,7 @@ from lifetab.io.names import SYNONYMS, Piece, as_typed, candidates, plain
 from lifetab.io.options import ReadOptions
 
 __all__ = ["Table", "TableLike", "as_typed", "open_table", "same_values"]
+_OR_REMOVE = ", or remove the row."
 _EXAMPLES = {"columns": {"age": "agegrp"}, "where": {"sex": "female"}}
 
 
@@ -168,6 +169,10 @@ class Table:
         value = self.frame[column].iloc[row]
         shown = "a blank" if pd.isna(value) else repr(value) if isinstance(value, str) else value
         shown = f"{shown:.10g}" if isinstance(shown, float) else shown
+        if others >= max(10, 0.05 * len(self)) and fix.endswith(_OR_REMOVE):
+            fix = (
+                f"{fix.removesuffix(_OR_REMOVE)}: to leave out so many rows could bias the result."
+            )
         more = f" (and {plural(others, 'more row')})" if others else ""
         raise InputError(f"{self.at(row)}, column {column!r}: {shown} {problem}{more}. {fix}")
 
