@@ -1,0 +1,142 @@
+"""Follow a message's advice as a user would, and check the number that comes of it."""
+
+import ast
+import re
+import warnings
+from collections.abc import Callable
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import lifetab as lt
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """One way out that a message offers.
+
+    `offer` is a pattern for its words. If it ends in `name=`, the value that follows in the
+    message goes to `apply` under that name, as does each named group. Without `apply`, the values
+    go to the call that gave the message. `right` is the answer, or a function that works it out.
+
+    A remedy that is `optional` may be withheld, but must work if it is offered. `fault` says why
+    one is known to fail. One that `silences` nothing acts on a later step than the message's.
+    """
+
+    offer: str
+    right: Any
+    apply: Callable[..., Any] | None = None
+    rtol: float = field(default=1e-9, kw_only=True)
+    optional: bool = field(default=False, kw_only=True)
+    silences: bool = field(default=True, kw_only=True)
+    fault: str = field(default="", kw_only=True)
+
+
+class Case:
+    """A call, the words by which its complaint is known, and the remedies to follow."""
+
+    def __init__(self, name, call, says, *remedies):
+        self.name, self.call, self.says, self.remedies = name, call, says, remedies
+
+    def message(self):
+        with listening() as heard:
+            try:
+                self.call()
+            except lt.InputError as error:
+                heard.append(str(error))
+        found = [text for text in heard if self.says in text]
+        if not found:
+            pytest.fail(f"Nothing says {self.says!r} among {heard}")
+        return found[0]
+
+    def follow(self, remedy):
+        message = self.message()
+        offer = re.search(remedy.offer, message)
+        if offer is None:
+            assert remedy.optional, f"{remedy.offer!r} is not offered in: {message}"
+            return
+        with listening() as heard:
+            got = (remedy.apply or self.call)(**values_in(offer))
+        if remedy.silences:
+            assert not [text for text in heard if self.says in text], "The message is still given."
+        right = remedy.right() if callable(remedy.right) else remedy.right
+        assert np.isfinite(right).all()
+        assert_allclose(got, right, rtol=remedy.rtol, err_msg=message)
+
+
+@contextmanager
+def listening():
+    heard = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", lt.LifetabWarning)
+        yield heard
+    heard.extend(str(warning.message) for warning in caught)
+
+
+def values_in(offer):
+    values = {name: leading_value(text, text) for name, text in offer.groupdict().items()}
+    if name := re.search(r"(\w+)=$", offer[0]):
+        value = leading_value(offer.string[offer.end() :], ...)
+        if value is not ...:
+            values[name[1]] = value
+    return values
+
+
+def leading_value(text, default):
+    """The Python literal that `text` starts with, where one ends at the end of a word."""
+    for end in re.finditer(r"(?=[,.;:)]?(\s|$))", text):
+        with suppress(SyntaxError, ValueError):
+            return ast.literal_eval(text[: end.start()])
+    return default
+
+
+def each_remedy(cases):
+    """Parameters `case` and `remedy`, with the known faults marked."""
+    return pytest.mark.parametrize(
+        ("case", "remedy"),
+        [
+            pytest.param(
+                case,
+                remedy,
+                id=f"{case.name}: {' '.join(re.findall('[A-Za-z_]{2,}', remedy.offer))}",
+                marks=[known_fault(remedy.fault)] if remedy.fault else [],
+            )
+            for case in cases
+            for remedy in case.remedies
+        ],
+    )
+
+
+def known_fault(reason):
+    return pytest.mark.xfail(
+        strict=True, reason=reason, raises=(AssertionError, lt.InputError, TypeError)
+    )
+
+
+def years_lived(ages, rates, end=np.inf):
+    """Years lived from the first age to `end`, with a constant hazard in each age group."""
+    alive, total = 1.0, 0.0
+    for width, rate in zip(np.diff([*ages, end]), rates, strict=True):
+        total += alive * (-np.expm1(-rate * width) / rate if rate else width)
+        alive *= np.exp(-rate * width)
+    return total
+
+
+def expectancy(data, **options):
+    """Each stratum's life expectancy, on the same assumption as `years_lived`."""
+    return np.squeeze(lt.life_table(data, **{"ax_rule": "constant"} | options).summary()["ex"])
+
+
+def stack(key, **tables):
+    return pd.concat([t.assign(**{key: name}) for name, t in tables.items()], ignore_index=True)
+
+
+def changed(frame, rows, **values):
+    """A copy with other values in some rows."""
+    rows = frame.index.isin(frame.index[rows])
+    return frame.assign(**{name: frame[name].mask(rows, value) for name, value in values.items()})
