@@ -1,0 +1,240 @@
+"""Advice from the bundled plugins, and about the shifts that they weigh."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from builders import patients
+from remedies import Case, Remedy, each_remedy, stack
+
+import lifetab as lt
+import lifetab_leadtime as leadtime
+import lifetab_lung as lung
+from lifetab_overdiagnosis import Overdiagnosis
+
+LOSSES = pd.DataFrame({"stage": ["I", "IV"], "life_expectancy": [12, 2], "loss": [4, 15]})
+STAGES = pd.DataFrame({"stage": ["I", "IV"], "cases": [40, 60]})
+MOVE = {"IV": {"I": 0.5}}
+
+
+def trial(screening, control=(40, 60)):
+    arms = stack(
+        "arm", screening=STAGES.assign(cases=screening), control=STAGES.assign(cases=control)
+    )
+    return arms.assign(participants=10_000)
+
+
+def years_saved(result):
+    frame = result.to_frame()
+    return frame.query("measure == 'loss_saved'")["life_years"].iloc[0]
+
+
+def saved(shift, **fields):
+    return years_saved(lt.life_years_saved(LOSSES, shift, weighting=lung.Yang(**fields)))
+
+
+def moved(cohort, **options):
+    """The cases at stage I after the shift."""
+    shift = lt.stage_shift(cohort, **{"move": MOVE} | options)
+    return shift.query("arm == 'screening' and stage == 'I'")["cases"].sum()
+
+
+def one_patient(**options):
+    return years_saved(lung.difference_in_differences(LOSSES, late={"stage": "IV"}, **options))
+
+
+def base_case(weighting):
+    return years_saved(lung.sensitivity_analysis(LOSSES, trial((70, 30)), weighting=weighting))
+
+
+TWO_STAGINGS = STAGES.merge(pd.DataFrame({"restaged": ["I", "IV"]}), how="cross")
+SHIFTS = [
+    Case(
+        "a shift with no strata", partial(moved, STAGES, by=None), "needs strata", Remedy("by=", 70)
+    ),
+    Case(
+        "two keys that fit a move",
+        partial(moved, TWO_STAGINGS, by=["stage", "restaged"]),
+        "move fits both",
+        Remedy("along=", 140),
+    ),
+    Case(
+        "scenarios in a shift",
+        call := partial(moved, stack("scenario", a=STAGES, b=STAGES), by="stage"),
+        "several scenarios",
+        Remedy("with where", 70, partial(call, where={"scenario": "a"})),
+    ),
+    Case(
+        "losses with a key that the shift lacks",
+        lambda: lt.life_years_saved(SEXED, trial((70, 30))),
+        "two rows for the same",
+        Remedy(
+            "with where",
+            30 * (15 - 4),
+            lambda: years_saved(lt.life_years_saved(SEXED, trial((70, 30)), where={"sex": "f"})),
+        ),
+    ),
+    Case(
+        "fewer cases with screening",
+        partial(saved, trial((40, 50))),
+        "has fewer cases",
+        Remedy("prevented=", 10 * 15),
+        Remedy(
+            "Yang.*prevented=",
+            10 * 15,
+            fault="life_years_saved offers prevented=True, and does not say that it is Yang's",
+        ),
+    ),
+    Case(
+        "a test better than the trial's",
+        call := partial(saved, trial((70, 30)), sensitivity=0.95),
+        "the trial's own",
+        Remedy("set trial_sensitivity", 0.95 * 30 * (15 - 4), partial(call, trial_sensitivity=1)),
+    ),
+    Case(
+        "a stratum as a word",
+        partial(one_patient, early="I"),
+        "the same keys",
+        Remedy("early=", 15 - 4),
+    ),
+    Case(
+        "another weighting in the sensitivity analysis",
+        partial(base_case, weighting=None),
+        "change Yang's fields",
+        Remedy("weighting=", 30 * (15 - 4), partial(base_case, weighting=lung.Yang())),
+    ),
+]
+SEXED = stack("sex", f=LOSSES, m=LOSSES.assign(loss=1))
+
+RATES = pd.DataFrame(
+    {"side": [*"aabb"], "size": ["small", "large"] * 2, "age": "60+", "rate": [0.1, 0.2] * 2}
+)
+MIX = RATES[["side", "size"]].assign(cases=[50, 50, 80, 20])
+
+
+def first_expectancy(adjust):
+    options = {"compare": "side", "start": "a", "end": "b", "group": "size", "cases": MIX}
+    return lt.decompose(RATES, adjust=adjust, **options).summary()["e_start"].item()
+
+
+def adjusted(prevalence, shares="renormalise"):
+    return first_expectancy(Overdiagnosis(prevalence, shares))
+
+
+# With a share p overdiagnosed, a group's life expectancy and its cases are both (1 - p) as large.
+OVERDIAGNOSIS = [
+    Case(
+        "no prevalence",
+        partial(first_expectancy, "overdiagnosis"),
+        "needs its prevalence",
+        Remedy(r"Overdiagnosis\((?P<prevalence>\{.*?\})\)", (45 * 9 + 50 * 5) / 95, adjusted),
+        Remedy(
+            r"--set prevalence=(?P<group>\w+):(?P<share>[\d.]+)",
+            (45 * 9 + 50 * 5) / 95,
+            lambda group, share: adjusted({group: share}),
+        ),
+    ),
+    Case(
+        "no group to absorb the rest",
+        partial(adjusted, {"small": 0.1, "large": 0.2}, shares="absorb"),
+        "take up the remainder",
+        Remedy("use shares=", (45 * 9 + 40 * 4) / 85),
+        Remedy(
+            "one group at zero", 0.45 * 9 + 0.55 * 5, partial(adjusted, {"small": 0.1}, "absorb")
+        ),
+    ),
+]
+
+TIMES = (np.arange(20) + 0.5) / 2
+SCREENED = stack(
+    "detection",
+    screen=patients(2 * TIMES, status="cancer", year=2000.25),
+    symptoms=patients(TIMES, status="cancer", year=2000.25),
+).drop(columns="dead")
+MEASURED = SCREENED.assign(diameter=10 + np.arange(40) % 7 * 3, density=0.2)
+# The mean of an exponential time with rate 1/4, given that it is below t.
+LEAD_TIMES = 4 - 2 * TIMES / np.expm1(2 * TIMES / 4)
+
+
+def lead_times(cohort, **options):
+    corrected = lt.correct(cohort, seed=1, **options)
+    return corrected.query("detection == 'screen'")["lead_time"]
+
+
+def symptomatic_survival(cohort, **options):
+    frame = leadtime.survival_curves(cohort, times=[5], seed=1, **options).to_frame()
+    return frame.query("curve == 'D'")["survival"].item()
+
+
+LEAD_TIME = [
+    Case(
+        "no earlier screens",
+        partial(lead_times, MEASURED, correction="conditional"),
+        "needs earlier screens",
+        Remedy("correction=", LEAD_TIMES),
+    ),
+    Case(
+        "length bias without growth rates",
+        partial(
+            symptomatic_survival,
+            MEASURED.assign(screen_ages="56 58"),
+            correction="duffy",
+            length_bias=True,
+        ),
+        "needs growth rates",
+        Remedy("correction=", 0.5),
+    ),
+    Case(
+        "length bias with no earlier screens",
+        partial(symptomatic_survival, MEASURED, length_bias=True),
+        "needs earlier screens",
+        Remedy(
+            "correction=",
+            0.5,
+            optional=True,
+            fault="with length_bias, 'duffy' and 'conditional' each send the user to the other",
+        ),
+    ),
+    Case(
+        "outcomes in the user's words, in a correction",
+        partial(
+            lead_times,
+            SCREENED.assign(status=["Dead: cancer"] * 39 + ["Alive"]),
+            correction="duffy",
+        ),
+        "not a status that lifetab knows",
+        Remedy(
+            "death_values=",
+            LEAD_TIMES,
+            optional=True,
+            fault="correct offers death_values, and then refuses the very values that it listed",
+        ),
+    ),
+    Case(
+        "scenarios in case fatality",
+        partial(
+            leadtime.case_fatality,
+            stack("scenario", a=SCREENED.assign(years=1.5), b=SCREENED),
+            years=5,
+        ),
+        "several scenarios",
+        Remedy("where=", (0.5, 0.25, 0.5)),
+    ),
+    Case(
+        "more overdiagnosis than screening finds",
+        partial(leadtime.overdiagnosis_relative_risk, 0.5, 0.4, q=0.5),
+        "overdiagnoses all",
+        Remedy(
+            r"above (?P<least>[\d.]+\d)",
+            0.5 * 0.4 / 0.1,
+            lambda least: leadtime.overdiagnosis_relative_risk(0.5, 0.4, q=least + 0.1),
+        ),
+    ),
+]
+
+CASES = [*SHIFTS, *OVERDIAGNOSIS, *LEAD_TIME]
+
+
+@each_remedy(CASES)
+def test_advice_from_plugins_leads_to_the_right_number(case, remedy):
+    case.follow(remedy)
