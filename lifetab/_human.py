@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lifetab._arrays import FloatArray
+from lifetab._arrays import BoolArray, FloatArray
 
 _AGEING = 0.1  # the yearly rise of adults' log mortality, near enough everywhere
 
@@ -21,6 +21,14 @@ def most_years(age: FloatArray) -> FloatArray:
 def fewest_years(age: FloatArray) -> FloatArray:
     """Life expectancy that only a famine's or an epidemic's worst year is below."""
     return np.interp(age, [0, 50, 80, 100], [8, 4, 1.2, 0.3])
+
+
+def like_yearly_chances(mx: FloatArray, start: FloatArray, n: FloatArray) -> BoolArray:
+    """Whether old ages' rates, shape (..., ages), are as low as one-year probabilities give when
+    they are taken to span wider age groups."""
+    old = (start >= 80) & (start < 95) & (n > 1) & np.isfinite(n)
+    least = least_hazard(start[old] + n[old] / 2)
+    return np.asarray(mx[..., old].sum(axis=-1) < 1.3 * least.sum())
 
 
 def years_after(mx: FloatArray, start: FloatArray) -> FloatArray:

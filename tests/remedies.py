@@ -24,8 +24,8 @@ class Remedy:
     message goes to `apply` under that name, as does each named group. Without `apply`, the values
     go to the call that gave the message. `right` is the answer, or a function that works it out.
 
-    A remedy that is `optional` may be withheld, but must work if it is offered. `fault` says why
-    one is known to fail. One that `silences` nothing acts on a later step than the message's.
+    A remedy that is `optional` may be withheld, but must work if it is offered. One
+    that `silences` nothing acts on a later step than the message's.
     """
 
     offer: str
@@ -34,7 +34,6 @@ class Remedy:
     rtol: float = field(default=1e-9, kw_only=True)
     optional: bool = field(default=False, kw_only=True)
     silences: bool = field(default=True, kw_only=True)
-    fault: str = field(default="", kw_only=True)
 
 
 class Case:
@@ -96,7 +95,7 @@ def leading_value(text, default):
 
 
 def each_remedy(cases):
-    """Parameters `case` and `remedy`, with the known faults marked."""
+    """Parameters `case` and `remedy`."""
     return pytest.mark.parametrize(
         ("case", "remedy"),
         [
@@ -104,17 +103,10 @@ def each_remedy(cases):
                 case,
                 remedy,
                 id=f"{case.name}: {' '.join(re.findall('[A-Za-z_]{2,}', remedy.offer))}",
-                marks=[known_fault(remedy.fault)] if remedy.fault else [],
             )
             for case in cases
             for remedy in case.remedies
         ],
-    )
-
-
-def known_fault(reason):
-    return pytest.mark.xfail(
-        strict=True, reason=reason, raises=(AssertionError, lt.InputError, TypeError)
     )
 
 

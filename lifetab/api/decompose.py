@@ -94,7 +94,7 @@ def decompose(
     progress
         Called with the steps done and their total.
     """
-    options = TableOptions(age, until, ax_rule, open_years, open_rate, missing, per)
+    options = TableOptions(age, until, ax_rule, open_years, open_rate, missing, per, confidence)
     check_choice("method", method, METHODS)
     if (group is None) != (cases is None):
         raise InputError("group and cases go together: cases gives each group's share. Give both.")
@@ -181,7 +181,6 @@ def decompose(
             method=method,
             adjust=adjustment,
             **mortality.settings,
-            confidence=confidence,
             draws=draws if drawn else None,
             seed=seed,
         ),

@@ -91,7 +91,7 @@ def life_table(
     columns, where
         `{"age": "agegrp"}` names a role's column; `{"sex": "female"}` picks rows.
     """
-    options = TableOptions(age, until, ax_rule, open_years, open_rate, missing, per)
+    options = TableOptions(age, until, ax_rule, open_years, open_rate, missing, per, confidence)
     require_positive(radix=radix)
     notes = Notes()
     table = open_table(data, "the data", notes, columns=columns, where=where)
@@ -128,7 +128,7 @@ def life_table(
         kept = merged.target != merged.names.index(None)
         causes, mx = tuple(np.array(causes, dtype=object)[kept]), mx[:, kept]
         if rule.is_open:
-            require_open_deaths(rates, mx[..., -1].sum(axis=1), "deaths of other causes")
+            require_open_deaths(mortality, mx.sum(axis=1), "deaths of other causes")
         cells, all_causes = delete_cause(cells, rule.n, ratio(mx.sum(axis=1), cells.mx, 1)), cells
     variance = None
     if confidence is not None:
@@ -157,7 +157,6 @@ def life_table(
             kannisto=kannisto,
             birth_year=births or None,
             radix=radix,
-            confidence=confidence,
         ),
     )
 

@@ -121,8 +121,12 @@ def match(
         got = f"fewer than {ratio} referents, and {np.sum(counts == 0):,} of them none"
         notes.warn(
             f"{plural(len(short), 'patient')} got {got if ratio > 1 else 'no referent'} "
-            f"(id {listing(short['id'], len(short))}). Widen "
-            "caliper, match on fewer keys, or use replace=True."
+            f"(id {listing(short['id'], len(short))}). "
+            + (
+                "Widen caliper, or match on fewer keys."
+                if replace
+                else "Widen caliper, match on fewer keys, or use replace=True."
+            )
         )
     age = date[patient] - birth[row]
     age = np.floor(age + _ROUNDING) if whole.any() else age

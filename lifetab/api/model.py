@@ -73,7 +73,7 @@ def flexible_model(
         table,
         population,
         notes,
-        by=None,
+        by=False,
         age_offset=age_offset,
         death_values=death_values,
         hazard_ratio=hazard_ratio,

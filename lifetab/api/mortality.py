@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from lifetab._arrays import FloatArray, IntArray, ratio
+from lifetab._arrays import BoolArray, FloatArray, ratio
 from lifetab._notes import Notes, listing, plural
 from lifetab.api.arguments import check_choice, check_positive
 from lifetab.errors import InputError
@@ -35,6 +35,7 @@ class TableOptions:
     open_rate: OpenRate
     missing: str
     per: float | None
+    confidence: float | None
 
     def __post_init__(self) -> None:
         check_choice("ax_rule", self.ax_rule, AX_RULES)
@@ -84,6 +85,12 @@ class Mortality:
         return asdict(self.options) | {"ax_rule": rule, "age": first} | found
 
     @property
+    def can_model(self) -> bool:
+        """Whether `life_table` would take kannisto=True beside these options."""
+        enough = np.sum(self.rates.grid.start[:-1] >= 60) >= 3
+        return bool(enough and self.options.open_rate is None and self.options.confidence is None)
+
+    @property
     def rules(self) -> tuple[str, ...]:
         """The sources of a(x) that some closed age group uses."""
         n, name, rule = self.rates.grid.n, self.options.ax_rule, self.rule
@@ -113,7 +120,7 @@ class Mortality:
                 f"({rates.grid.end:g}+), or count the years before it: until={rates.grid.end:g}."
             )
         if rule.is_open:
-            require_open_deaths(rates, total[:, -1])
+            require_open_deaths(self, total)
         cells = intervals(total, rule)
         if cells.fallback.any():
             notes.warn(
@@ -143,21 +150,23 @@ class Mortality:
         return np.nan_to_num(rates.deaths), exposure
 
 
-def require_open_deaths(rates: Rates, last: FloatArray, what: str = "deaths") -> None:
-    """`last` is the rate in each stratum's open interval."""
+def require_open_deaths(mortality: Mortality, mx: FloatArray, what: str = "deaths") -> None:
+    """`mx`, shape (strata, ages), holds the rates of the causes that count."""
+    rates, last = mortality.rates, mx[:, -1]
     empty = np.flatnonzero(last == 0)
     if len(empty):
         others = f" (and {plural(len(empty) - 1, 'more table')})" if len(empty) > 1 else ""
         raise InputError(
             f"No {what} at age {rates.grid.labels[-1]}{rates.strata.clause(empty[0])}{others}, so "
-            f"life expectancy is infinite. {_ways_to_close(rates, empty)}"
+            "life expectancy is infinite. "
+            f"{_ways_to_close(mortality, mx[empty] > 0, what == 'deaths')}"
         )
 
 
-def _ways_to_close(rates: Rates, empty: IntArray) -> str:
-    """Only the remedies that these tables allow."""
-    start, died = rates.grid.start, np.nansum(rates.values[empty], axis=1) > 0
-    if len(start) != died.shape[1] or not died.any(axis=1).all():
+def _ways_to_close(mortality: Mortality, died: BoolArray, all_causes: bool) -> str:
+    """Only the remedies that these tables allow. `died` has shape (tables, ages)."""
+    rates, start = mortality.rates, mortality.rates.grid.start
+    if not died.any(axis=1).all():
         return "Pool these tables with others, or leave them out with where."
     oldest = start[[np.flatnonzero(row)[-1] for row in died]].min()
     ways = []
@@ -165,7 +174,7 @@ def _ways_to_close(rates: Rates, empty: IntArray) -> str:
         ways.append(f"merge the oldest ages with regroup's open_age={oldest:g}")
     if start[-1] >= 85:
         ways.append("close the interval with open_years=10")
-    if np.sum(died[:, start >= 80], axis=1).min() >= 3:
+    if all_causes and mortality.can_model and np.sum(died[:, start >= 80], axis=1).min() >= 3:
         ways.append("model old ages with life_table's kannisto=True")
     ways.append(f"count the years before it with until={start[-1]:g}")
     text = ", or ".join(ways)

@@ -1,7 +1,7 @@
 """A cohort placed in its population's rates, for every survival verb."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -54,7 +54,9 @@ class Placed:
             )
             raise InputError(
                 f"The last rate of {self.population.name}, at {cell}, is too low for life ever to "
-                "end. Add older ages, merge the oldest with regroup, or set horizon."
+                "end. Add older "
+                f"ages,{' merge the oldest with regroup,' * self.population.has_exposure} or set "
+                "horizon."
             )
         return replace(self.lives, rates=np.nan_to_num(self.lives.rates))
 
@@ -224,17 +226,19 @@ def open_patients(
     population: TableLike,
     notes: Notes,
     *,
-    by: Keys,
+    by: Keys | Literal[False],
     age_offset: AgeOffset,
     death_values: DeathValues,
     hazard_ratio: str | None = None,
     delayed_entry: bool | None = None,
 ) -> Patients:
-    """`delayed_entry` says whether the verb was given `entry`; None if it takes none."""
+    """`by` is False if the verb has no strata. `delayed_entry` says whether it was given `entry`,
+    and is None if it takes none."""
     rates = table.beside(population, "the population", notes)
-    rows = read_cohort(table, notes, death_values, table.keys(by))
+    keys = None if by is False else table.keys(by)
+    rows = read_cohort(table, notes, death_values, keys)
     placed = place(table, rows.age, rows.diagnosed, rates, age_offset, notes, hazard_ratio)
     if not delayed_entry:
         check_unused_entry(table, rows.diagnosed, takes_entry=delayed_entry is not None)
     placed = replace(placed, seen=(rows.time, rows.weight))
-    return Patients(rows, rates, placed, *stratify(table, table.keys(by)))
+    return Patients(rows, rates, placed, *stratify(table, keys or ()))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lifetab._arrays import BoolArray, FloatArray, ratio
-from lifetab._human import excess_years, fewest_years, least_hazard, most_years
+from lifetab._human import excess_years, fewest_years, least_hazard, like_yearly_chances, most_years
 from lifetab._notes import Notes, listing
 from lifetab.api.mortality import Mortality
 from lifetab.inputs.strata import Strata
@@ -34,6 +34,8 @@ def check_tables(
     lx, age = kernel.survivors(cells.px), grid.start[int(mortality.skip_infancy)]
     years = np.einsum("sa,sa->s", lx, cells.lived)
     advice = "Check the unit of the rates, and that they hold all causes of death"
+    if rates.measure == "qx" and np.any(grid.n[:-1] > 1):
+        advice = "Check that qx spans each whole age group, and holds all causes of death"
     odd = np.zeros(len(years), dtype=bool)
     if rule.is_open or mortality.complete:
         odd = (years > most_years(age)) | ((years < fewest_years(age)) & (not patients))
@@ -59,6 +61,8 @@ def _too_few_die(mortality: Mortality, cells: Intervals, years: FloatArray) -> B
     n = np.where(np.isfinite(grid.n) & (grid.start < 95), grid.n, 0)
     least = least_hazard(grid.start + n / 2)
     spared = (cells.mx @ n < 0.9 * (least @ n)) & (least @ n > 0.01)
+    if mortality.rates.measure == "qx":
+        spared |= like_yearly_chances(cells.mx, grid.start, grid.n)
     if spared.any() and exposure is not None and exposure.shape == cells.mx.shape:
         spared &= np.nan_to_num(exposure) @ (least * (n > 0)) > 50
     if grid.is_open and grid.start[-1] >= 60 and not mortality.rule.is_open:
@@ -81,9 +85,14 @@ def _check_open_rate(
             )
             return
     if (long := reached * (last - most_years(grid.start[-1])) > 0.5).any():
+        fix = (
+            "Merge the oldest ages with regroup."
+            if mortality.rates.exposure is not None
+            else "Check its rate."
+        )
         notes.warn(
             f"At age {grid.labels[-1]}, life expectancy is longer than in any human population: "
-            f"{_figures(last, '.1f', long, strata)}. Merge the oldest ages with regroup."
+            f"{_figures(last, '.1f', long, strata)}. {fix}"
         )
 
 
@@ -96,7 +105,7 @@ def check_open_share(mortality: Mortality, cells: Intervals, notes: Notes) -> No
     lived = lx[:, -1] * cells.lived[:, -1]
     share = lived / np.einsum("sa,sa->s", lx, cells.lived)
     fix = "Give older age groups" + (
-        ", or model them with kannisto=True." if _can_model(mortality) else "."
+        ", or model them with kannisto=True." if mortality.can_model else "."
     )
     if (most := share > 0.5).any():
         notes.warn(
@@ -120,11 +129,6 @@ def check_open_share(mortality: Mortality, cells: Intervals, notes: Notes) -> No
             f"Up to {share.max():.0%} of lifespan disparity rests on the open age group, "
             f"{grid.labels[-1]}, which overstates it."
         )
-
-
-def _can_model(mortality: Mortality) -> bool:
-    options, start = mortality.options, mortality.rates.grid.start
-    return bool(np.sum(start[:-1] >= 60) >= 3 and options.open_rate is None)
 
 
 def check_open_part(by_age: FloatArray, label: str, strata: Strata, notes: Notes) -> None:

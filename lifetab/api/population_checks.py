@@ -28,6 +28,7 @@ def check_human(
         if len(rates) < 5 or np.ptp(rates) == 0:  # one rate for all ages is a hypothesis
             continue
         low, high = rates.sum() < 0.9 * least.sum(), np.median(rates - 10 * least) > 0.3
+        low = low or population.like_yearly
         if low or high:
             notes.warn(
                 f"The rates in {population.name}{population.keys.clause(own)} are "

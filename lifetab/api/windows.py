@@ -11,6 +11,7 @@ from lifetab.api.patients import Patients
 from lifetab.errors import InputError
 from lifetab.inputs.dates import Dates, read_date
 from lifetab.inputs.values import numbers
+from lifetab.io.names import plain
 from lifetab.survival.lifetime import Group
 
 Period = tuple[Any, Any] | list[Any] | None
@@ -25,6 +26,17 @@ def count_window(
         column = table.key(entry, "entry")
         start = snap(merge_ties(numbers(table, column)), group.time)
         table.notes.infer("entry", column, "years from diagnosis to entry", "entry=")
+        unit = table.first_of("years", "exit_date", "months", "days")
+        if (
+            unit == "months"
+            and start.any()
+            and np.all(start % 1 == 0)
+            and "year" not in plain(column)
+        ):
+            notes.warn(
+                f"Column {column!r} of {table.name} was read as years, though follow-up is in "
+                "months. If it is in months too, divide it by 12."
+            )
         fix = "Give entry in years since diagnosis, or remove the row."
         table.reject(start >= group.time, column, "is not before the exit", fix)
     if period is not None:

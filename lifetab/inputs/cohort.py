@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from lifetab._arrays import BoolArray, FloatArray, IntArray
 from lifetab._notes import Notes
 from lifetab.inputs.ages import OLDEST, read_spans
@@ -43,7 +45,7 @@ class Cohort:
 
 
 def read_cohort(
-    table: Table, notes: Notes, death_values: DeathValues = None, by: Sequence[str] = ()
+    table: Table, notes: Notes, death_values: DeathValues = None, by: Sequence[str] | None = None
 ) -> Cohort:
     """Validate patient rows. An `id` must be unique within each stratum of `by`."""
     age = read_ages(table)
@@ -60,7 +62,9 @@ def read_ages(table: Table) -> FloatArray:
     column = table.require("age")
     if table.frame[column].dtype.kind == "O":
         codes, spans = read_spans(table)
-        fix = "Give single years; for an open group such as 85+, assume one with read's top_age=88."
+        fix = "Give single years."
+        if len(tops := spans[np.isinf(spans[:, 1]), 0]) and tops.max() >= 80:
+            fix += f" For the open group, assume an age with read's top_age={tops.max() + 3:g}."
         table.reject((spans[:, 1] > spans[:, 0] + 1)[codes], column, "is an age group", fix)
         return spans[codes, 0]
     age = numbers(table, column)

@@ -246,7 +246,9 @@ def read_cases(
     cells = np.ravel_multi_index((stratum, member, band), shape)
     for side, value in enumerate(comparison.sides):
         rows = table.matches(compare, value, "compare")
-        require_one_row(table.take(rows), cells[rows], "group")
+        require_one_row(
+            table.take(rows), cells[rows], "group", "add them up, or keep one with read's where"
+        )
         cases[side].ravel()[cells[rows]] = counts[rows]
     cases = cases[:, wanted]
     for side, where, which, age in np.argwhere(np.isnan(cases))[:1]:

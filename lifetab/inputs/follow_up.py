@@ -137,6 +137,8 @@ def check_unused_entry(table: Table, diagnosed: Dates | None, *, takes_entry: bo
     for column in table.frame.columns:
         if plain(column) in _ENTRY:
             late, fix = as_floats(table.frame[column]) > 0, f"Give entry={column!r}."
+            if table.first_of("years", "exit_date", "months", "days") in ("months", "days"):
+                fix = "Make sure that it is in years, and name it with entry."
         elif table.plays(column, "entry_date") and diagnosed:
             dates = dates_if_any(table, column)
             late = np.zeros(1, bool) if dates is None else dates.since(diagnosed) > 0.5

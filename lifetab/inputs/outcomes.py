@@ -24,7 +24,9 @@ _SOUNDS_ALIVE = re.compile(
 _SOUNDS_DEAD = re.compile(r"\b(dead|died|death|deceased)\b|^(cancer|other)$")
 
 
-def read_deaths(table: Table, death_values: DeathValues, notes: Notes) -> BoolArray:
+def read_deaths(
+    table: Table, death_values: DeathValues, notes: Notes, advice: str = ""
+) -> BoolArray:
     role = table.first_of(*(("dead", "status") if death_values is None else ("status", "dead")))
     if role is None:
         raise table.lacks("'dead' (0 or 1) or 'status'", "status")
@@ -34,7 +36,7 @@ def read_deaths(table: Table, death_values: DeathValues, notes: Notes) -> BoolAr
     words = np.array([as_typed(value) for value in distinct])
     if death_values is None:
         dead, known = _known_words(words, role)
-        fix = f"The column holds {listing(distinct)}. {_advice(distinct, words)}"
+        fix = f"The column holds {listing(distinct)}. {advice or _advice(distinct, words)}"
         table.reject(~known[codes], column, "is not a status that lifetab knows", fix)
     else:
         dead = _listed_deaths(column, distinct, words, death_values, notes)

@@ -130,7 +130,7 @@ def report_overlaps(table: Table, causes: Sequence[Any], cause: IntArray, found:
     column, notes = table.require("cause"), table.notes
     fix = (
         "Add a row for the remaining causes; or keep only the totals, or only the causes, with "
-        "where."
+        f"{table.owner}where."
     )
     if found.broken:
         table.reject(
@@ -163,7 +163,7 @@ def report_overlaps(table: Table, causes: Sequence[Any], cause: IntArray, found:
     for row, doubt in found.doubts.items():
         notes.warn(
             f"In {table.name}, {causes[row]!r} {doubt}. All were counted; if they overlap, deaths "
-            "count twice. Keep causes that exclude each other, with where."
+            f"count twice. Keep causes that exclude each other, with {table.owner}where."
         )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lifetab._arrays import FloatArray, IntArray
+from lifetab._human import like_yearly_chances
 from lifetab._notes import Notes, listing
 from lifetab.errors import InputError
 from lifetab.inputs.cause_filter import note_cause_filter
@@ -33,6 +34,7 @@ class Population:
     open_age: bool  # the last age is labelled as an open group
     uncounted_from: float  # the age from which it has deaths but no people; infinite if none
     has_exposure: bool
+    like_yearly: bool  # its probabilities seem to be for one year, though its age groups are wider
     doubt: str  # what to check first, if the rates are not a population's
 
     @property
@@ -93,7 +95,7 @@ def read_population(
     year = numbers(tables, year_column) if year_column else np.zeros(len(key))
     years, period = np.unique(year.astype(np.intp), return_inverse=True)
     compact = np.full((len(strata), len(years), len(rates.grid)), np.nan)
-    compact[key, period] = _hazards(rates, notes)
+    compact[key, period] = hazards = _hazards(rates, notes)
 
     steps = np.diff(years)
     if np.any(steps > 1):
@@ -120,6 +122,8 @@ def read_population(
         uncounted_from=_uncounted_from(rates),
         has_exposure=rates.exposure is not None,
         doubt=_doubt(rates),
+        like_yearly=rates.measure != "rate"
+        and bool(like_yearly_chances(hazards, start, rates.grid.n).mean() > 0.25),
     )
     return population, _key_of_rows(cohort, keys, population)
 

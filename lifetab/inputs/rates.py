@@ -182,14 +182,14 @@ def read_rates(
             table.notes.infer(measure, column, f"per {per:,g}", "per=")
             values = values / per
         if measure in ("qx", "prob"):
-            fix = "Divide by its unit, or give that unit as per: 100 for percentages."
+            fix = f"Divide by its unit, or give that unit as {table.owner}per: 100 for percentages."
             table.reject(values.ravel()[cells] > 1, column, "is a probability above 1", fix)
         if exposure is not None:
             deaths = values * exposure[:, None]
     rates = Rates(
         table, strata, grid, causes, measure, values, deaths, exposure, stratum, interval, subtotals
     )
-    if measure == "rate" and per is None:
+    if measure == "rate" and per is None and (deaths is laid_out or "per" not in table.notes.facts):
         _check_unit(rates, column, notes)
     return rates
 

@@ -38,6 +38,11 @@ class Table:
     def __len__(self) -> int:
         return len(self.frame)
 
+    @property
+    def owner(self) -> str:
+        """What goes before `where` or `per` in advice: a verb's own do not reach every table."""
+        return "read's " * (self.notes.input in ("population", "referents", "pool", "standard"))
+
     def beside(
         self,
         data: TableLike,
@@ -131,9 +136,11 @@ class Table:
 
     def lacks(self, need: str, role: str) -> InputError:
         """The error for a table without what it needs."""
+        # A verb's own columns holds one name for each role, and does not reach a standard.
+        owner = "read's " * (role in self.mapping or self.notes.input == "standard")
         return InputError(
             f"{_sentence(self.name)} needs {need}, but has only: {listing(self.frame.columns)}. "
-            f"Add it, or name yours with columns={{{role!r}: 'NAME'}}."
+            f"Add it, or name yours with {owner}columns={{{role!r}: 'NAME'}}."
         )
 
     def key(self, name: str, argument: str) -> str:

@@ -57,8 +57,9 @@ def _check_unused(table: Table) -> None:
                 )
 
 
-def read_people(table: Table, by: Sequence[str]) -> IntArray | None:
-    """Each row's person, where some rows are copies that share one."""
+def read_people(table: Table, by: Sequence[str] | None) -> IntArray | None:
+    """Each row's person, where some rows are copies that share one. `by` is None in a verb that
+    has no strata."""
     column = table.use("id")
     if column is None:
         return None
@@ -74,8 +75,16 @@ def read_people(table: Table, by: Sequence[str]) -> IntArray | None:
             return None
     rows = np.flatnonzero(person == np.argmax(np.bincount(person) > 1))
     lead = f"{table.at(*rows[:2])}: two rows for {column} {table.frame[column].iloc[rows[0]]}."
-    if "scenario" in table.frame and "scenario" not in by and table.frame["scenario"].nunique() > 1:
-        raise InputError(f"{lead} The cohort holds several scenarios: add by='scenario'.")
+    if (
+        "scenario" in table.frame
+        and "scenario" not in (by or ())
+        and table.frame["scenario"].nunique() > 1
+    ):
+        raise InputError(
+            f"{lead} The cohort holds several scenarios: pick one with where={{'scenario': "
+            f"{table.frame['scenario'].iloc[0]!r}}}"
+            + (", or add by='scenario'." if by is not None else ".")
+        )
     if table.find("weight") is None:
         raise InputError(
             f"{lead} Remove the duplicate, or add a 'weight' column if they are copies that "

@@ -1,11 +1,14 @@
 """What the user has declared about a table's values: a unit, a top age, the codes for sex."""
 
+import math
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from lifetab._notes import Notes, listing, plural
 from lifetab.errors import InputError
+from lifetab.io.age_labels import parse_age
 from lifetab.io.names import as_typed
 from lifetab.io.options import ReadOptions
 
@@ -20,21 +23,16 @@ def apply_options(
         return frame
     roles = {column: options.role(column) for column in frame.columns}
     holds_rates = bool({"deaths", "rate", "qx"} & set(roles.values()))
-    if options.per is not None and {"rate", "qx"} & set(roles.values()):
+    if options.per is not None and {"rate", "qx", "prob"} & set(roles.values()):
         require_one_unit(options.per, name, notes)
     for column, role in roles.items():
         values, numeric = frame[column], pd.api.types.is_numeric_dtype(frame[column])
-        if options.per is not None and role in ("rate", "qx") and numeric:
+        if options.per is not None and role in ("rate", "qx", "prob") and numeric:
             frame = frame.assign(**{column: values / options.per})
             notes.facts["per"] = options.per
             notes.infer(role, column, f"per {options.per:,g}", f"read(per={options.per:g})")
         if options.top_age is not None and role == "age" and not (numeric or holds_rates):
-            top = values.astype(str).str.contains("+", regex=False)
-            if top.any():
-                age = f"{options.top_age:g}"
-                notes.infer(role, column, f"an open age is {age}", f"read(top_age={age})")
-                notes.warn(f"As asked, {top.sum():,} open ages in {name} became {age}.")
-                frame = frame.assign(**{column: values.astype(object).mask(top, options.top_age)})
+            frame = frame.assign(**{column: _with_top_age(values, options.top_age, name, notes)})
         if options.sexes is not None and role == "sex":
             words = {as_typed(code): word for code, word in options.sexes.items()}
             found = {v: words[as_typed(v)] for v in values.unique() if as_typed(v) in words}
@@ -44,6 +42,24 @@ def apply_options(
                 values = values.astype(object)
                 frame = frame.assign(**{column: values.map(found).fillna(values)})
     return frame
+
+
+def _with_top_age(
+    ages: "pd.Series[Any]", top_age: float, name: str, notes: Notes
+) -> "pd.Series[Any]":
+    spans = {label: parse_age(label) or (0, 0) for label in ages.dropna().unique()}
+    starts = {label: start for label, (start, end) in spans.items() if math.isinf(end)}
+    if not starts:
+        return ages
+    if top_age < max(starts.values()):
+        raise InputError(
+            f"top_age is {top_age:g}, but {name} has patients of {max(starts.values()):g} or more. "
+            "Give an age within that group."
+        )
+    top = ages.isin(starts)
+    notes.infer("age", str(ages.name), f"an open age is {top_age:g}", f"read(top_age={top_age:g})")
+    notes.warn(f"As asked, {top.sum():,} open ages in {name} became {top_age:g}.")
+    return ages.astype(object).mask(top, top_age)
 
 
 def require_one_unit(per: float, name: str, notes: Notes) -> None:

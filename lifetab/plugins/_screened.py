@@ -11,6 +11,7 @@ from lifetab._arrays import BoolArray, FloatArray, IntArray
 from lifetab._notes import Notes
 from lifetab.inputs.cohort import Cohort, completed_ages, read_cohort
 from lifetab.inputs.namesakes import open_cohort, outdated
+from lifetab.inputs.outcomes import read_deaths
 from lifetab.inputs.table import TableLike, as_typed
 from lifetab.inputs.values import numbers
 
@@ -47,6 +48,10 @@ class ScreenedCohort:
     ) -> "ScreenedCohort":
         """Validate a table as `correct` does."""
         table = open_cohort(cohort, Notes(), columns=columns, where=where)
+        if death_values is None and table.first_of("dead", "status") == "status":
+            # Corrections need the cause of each death, which death_values could not supply.
+            fix = "Write 'alive', 'cancer' or 'other'."
+            read_deaths(table, None, table.notes, fix)
         patients = read_cohort(
             table, table.notes, death_values, ["scenario"] * ("scenario" in table.frame)
         )

@@ -154,8 +154,9 @@ class LifeTable(Result):
         gained = kernel.first_expectancy(deleted) - kernel.first_expectancy(cells)
         if endless := [self._causes[i] for i in np.flatnonzero(np.isinf(gained).any(axis=0))]:
             warn(
-                f"Every death at the oldest ages is from {listing(endless)} in some table, so "
-                "the years gained are infinite. Merge the oldest ages, or use open_years=10."
+                f"Every death at the oldest ages is from {listing(endless)} in some table, so the "
+                "years gained are infinite. Merge the oldest ages, or use life_table's "
+                "open_years=10."
             )
         causes = np.tile(np.array(self._causes, dtype=object), len(self._strata))
         columns = {"probability": probability.ravel(), "years_gained": gained.ravel()}

@@ -175,6 +175,11 @@ def survival_curves(
         raise lt.InputError("length_bias needs growth rates. Use correction='conditional'.")
     patients = _read_quietly(cohort, **options)
     require_one_scenario(patients)
+    if length_bias and not (patients.has("screen_ages") or patients.has("negative_screens")):
+        raise lt.InputError(
+            "length_bias needs earlier screens: 'screen_ages', or 'negative_screens' with "
+            "'screen_interval'. Add them, or drop length_bias."
+        )
     corrected = lt.correct(cohort, correction=component, seed=seed, **options)
     frames = [frame for frame in (cohort, corrected) if isinstance(frame, pd.DataFrame)]
     notes, remarks = (

@@ -66,7 +66,7 @@ class Yang:
             warnings.warn(
                 "The screening arm has fewer cases, so nobody is overdiagnosed and the missing "
                 "cases are taken to surface later. If screening prevented them, "
-                "set prevented=True.",
+                "for Yang set prevented=True.",
                 lt.LifetabWarning,
                 stacklevel=2,
             )

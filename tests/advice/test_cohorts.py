@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-import pytest
 from builders import flat_population, patients
 from remedies import Case, Remedy, changed, each_remedy, stack, years_lived
 
@@ -147,7 +146,6 @@ PATIENTS = [
             27 / 30 * 20 / 37 * np.exp(0.04),
             rtol=0.01,
             optional=True,
-            fault="entry is offered for a column beside follow-up in months, and read as years",
         ),
     ),
     Case(
@@ -211,7 +209,6 @@ PATIENTS = [
             "read's top_age=",
             (surviving(60) + surviving(88)) / 2,
             read_then(expected, top_aged("85 and over")),
-            fault="top_age knows only labels with a plus, so the same refusal returns",
         ),
     ),
     Case(
@@ -222,8 +219,7 @@ PATIENTS = [
             "read's top_age=",
             (surviving(60) + surviving(97)) / 2,
             read_then(expected, top_aged("95+")),
-            rtol=0.04,  # any age from 95 to 99 will do
-            fault="top_age=88 is offered, and taken, for patients who are 95 or more",
+            rtol=0.04,  # any age from 95 to 99 will do,
         ),
     ),
     Case(
@@ -258,13 +254,16 @@ PATIENTS = [
     ),
     Case(
         "a standard's weights under another name",
-        partial(net, two_ages, standardise=pd.DataFrame({"age": [0, 60], "NAME": [0.4, 0.6]})),
+        partial(
+            net,
+            two_ages,
+            standardise=(standard := pd.DataFrame({"age": [0, 60], "NAME": [0.4, 0.6]})),
+        ),
         "but has only",
         Remedy(
-            "columns=",
+            "read's columns=",
             0.6 * 2 / 3 * np.exp(0.04),
-            optional=True,
-            fault="columns is offered for the standard, which it does not reach",
+            lambda columns: net(two_ages, standardise=lt.read(standard, columns=columns)),
         ),
     ),
 ]
@@ -299,7 +298,6 @@ POPULATIONS = [
             "person-year, say per=",
             surviving(60) ** 30,
             read_then(with_population, frail),
-            fault="read(per=1) does not settle a population's unit, so the warning returns",
         ),
     ),
     *(
@@ -311,11 +309,9 @@ POPULATIONS = [
                 r"per: (?P<per>\d+)",
                 surviving(60),
                 read_then(with_population, PERCENT[name]),
-                optional=bool(fault),
-                fault=fault,
             ),
         )
-        for name, fault in [("qx", ""), ("prob", "read's per leaves prob as it is")]
+        for name in ("qx", "prob")
     ),
     Case(
         "whose option per is",
@@ -325,7 +321,6 @@ POPULATIONS = [
             r"\bread\b",
             surviving(60),
             read_then(with_population, PERCENT["qx"], per=100),
-            fault="per is offered for a population, with no word that it is read's",
         ),
     ),
     Case(
@@ -365,7 +360,6 @@ POPULATIONS = [
             lambda: referents_live(lt.regroup(endless, open_age=80)),
             rtol=1e-3,
             optional=True,
-            fault="regroup is offered for rates without exposure, which it refuses to merge",
         ),
     ),
     Case(
@@ -401,7 +395,6 @@ POPULATIONS = [
             "yours with columns=",
             surviving(60),
             optional=True,
-            fault="columns holds one name a role, so the cohort and the population take turns",
         ),
     ),
     Case(
@@ -413,7 +406,6 @@ POPULATIONS = [
             surviving(60) * np.exp(-0.002),
             partial(with_population, NESTED, where={"cause": ["heart", "other"]}),
             optional=True,
-            fault="where is offered for a population, but picks only patients",
         ),
     ),
 ]
@@ -451,7 +443,7 @@ REFERENTS_AND_TRIALS = [
         "too few referents, with replacement",
         partial(referents_found, POOL, ratio=2, replace=True),
         "fewer than 2 referents",
-        Remedy("replace=", 4, optional=True, fault="replace=True is offered where it was given"),
+        Remedy("replace=", 4, optional=True),
     ),
     Case(
         "referents of other ages or keys",
@@ -632,7 +624,6 @@ MODELS = [
             "by=",
             partial(mean_survival, COHORT),
             optional=True,
-            fault="flexible_model offers by=, which it does not take",
         ),
     ),
 ]
@@ -655,11 +646,6 @@ def test_a_model_with_no_covariates_is_not_told_to_drop_a_term():
     assert "formula" not in message
 
 
-@pytest.mark.xfail(
-    strict=True,
-    reason="men's rates at a fifth pass for a population's, and the advice is to add older ages",
-    raises=pytest.fail.Exception,
-)
 def test_one_year_probabilities_on_five_year_ages_get_the_same_advice_for_men():
     rates = lt.read("colon_population_rates").query("age % 5 == 0")
     yearly = rates.assign(prob=np.exp(-rates["rate"])).drop(columns="rate")

@@ -95,7 +95,7 @@ def unfollowed(texts, tmp_path_factory):
         (message, found.span())
         for case, message in said
         for remedy in case.remedies
-        if not remedy.fault and (found := re.search(remedy.offer, message))
+        if (found := re.search(remedy.offer, message))
     ]
     return {
         text[:end]: text

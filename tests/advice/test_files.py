@@ -186,11 +186,6 @@ def test_a_download_with_no_population_past_84_serves_once_it_has_an_open_group(
     assert "regroup" not in case.message()
 
 
-@pytest.mark.xfail(
-    strict=True,
-    reason="the reader keeps the year's code and drops its label, so nothing warns",
-    raises=pytest.fail.Exception,
-)
 def test_a_partial_year_can_be_left_out_with_where(shared):
     path = shared("data/downloads/made/wonder_partial_year.csv")
     rows = lt.read(path).query("year == 2024")

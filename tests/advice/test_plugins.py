@@ -82,7 +82,6 @@ SHIFTS = [
         Remedy(
             "Yang.*prevented=",
             10 * 15,
-            fault="life_years_saved offers prevented=True, and does not say that it is Yang's",
         ),
     ),
     Case(
@@ -192,7 +191,6 @@ LEAD_TIME = [
             "correction=",
             0.5,
             optional=True,
-            fault="with length_bias, 'duffy' and 'conditional' each send the user to the other",
         ),
     ),
     Case(
@@ -207,7 +205,6 @@ LEAD_TIME = [
             "death_values=",
             LEAD_TIMES,
             optional=True,
-            fault="correct offers death_values, and then refuses the very values that it listed",
         ),
     ),
     Case(

@@ -68,7 +68,6 @@ HEART_LAST = changed(CAUSES, [-1], deaths=0)  # at 95+, all die of the heart
 OTHER_LAST = changed(CAUSES, [7], deaths=0)
 SEXES = stack("sex", female=COUNTS, male=scaled(COUNTS, 1.5))
 MEN = years_lived(AGES, 1.5 * RATES)
-NO_EXPOSURE = "regroup is offered for rates without exposure, which it refuses to merge"
 
 
 def without_heart(data, **options):
@@ -141,7 +140,6 @@ OLDEST_AGES = [
             MODELLED,
             rtol=1e-6,
             optional=True,
-            fault="kannisto=True is offered beside confidence, which refuses it",
         ),
     ),
     Case(
@@ -155,7 +153,6 @@ OLDEST_AGES = [
             years_lived(AGES, 0.7 * RATES),
             rtol=0.05,
             optional=True,
-            fault="the modelled ages keep the open group's causes, so the same refusal returns",
         ),
     ),
     Case(
@@ -185,7 +182,6 @@ OLDEST_AGES = [
             MODELLED,
             rtol=1e-6,
             optional=True,
-            fault="kannisto=True is offered beside confidence, which refuses it",
         ),
     ),
     Case(
@@ -241,7 +237,6 @@ OLDEST_AGES = [
             open_at_90(0.02),
             regrouped(as_rates(few), open_age=90),
             optional=True,
-            fault=NO_EXPOSURE,
         ),
     ),
     Case(
@@ -272,7 +267,6 @@ OLDEST_AGES = [
         Remedy(
             "life_table.*open_years=",
             years_lived(AGES, [*0.7 * RATES[:-1], 0], 105),
-            fault="by_cause offers open_years, and does not say that it is life_table's",
         ),
     ),
     Case(
@@ -441,7 +435,6 @@ CELLS = [
             "start at age=",
             change(*(years_lived(AGES[2:], k * RATES[2:]) for k in (1, 2))),
             optional=True,
-            fault="regroup offers age=, which it does not take",
         ),
     ),
     Case(
@@ -684,7 +677,6 @@ CAUSES_AND_GROUPS = [
                 offer,
                 right,
                 optional=True,
-                fault="by and where are offered for a column of the cases that the rates lack",
             )
             for offer, right in [("by=", 2 * np.array(MIXED)), ("where=", MIXED)]
         ),
