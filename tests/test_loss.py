@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ import lifetab as lt
 loss = lt.loss_of_life_expectancy
 
 # From a separate implementation: F, both life expectancies, loss; the area to 16 years, and the
-# percentage bias from cuts at 8 and 5 years.
+# percentage bias from cuts at 8 and 5 years. It uses no follow-up after month F.
 RECOMPUTED = {
     "localised": (248, 11.403, 14.551, 3.148, 8.3971, -1.3, 0.8),
     "regional": (231, 8.098, 15.854, 7.756, 5.9936, 1.3, 0.1),
@@ -28,13 +29,43 @@ def months_observed(result):
     return int((~result.curves()["extrapolated"]).sum()) - 1
 
 
+def colon(stage):
+    cohort = lt.datasets.load("colon_cohort")
+    cohort = cohort[cohort["stage"] == stage] if stage else cohort
+    days = (pd.to_datetime(cohort["exit_date"]) - pd.to_datetime(cohort["diagnosis_date"])).dt.days
+    dead = cohort["status"].isin(["cancer", "other"])
+    return cohort[["sex", "age", "diagnosis_date"]].assign(years=days / 365.25, dead=dead)
+
+
+def check_against_the_separate_implementation(cohort, population, months, years):
+    """Its figures hold where follow-up stops at F. What comes later is then added by hand."""
+    time, dead, end = cohort["years"].to_numpy(), cohort["dead"].to_numpy(bool), months / 12
+    assert np.sum(time >= end) >= 10 > np.sum(time >= end + 1 / 12)
+    stopped = cohort.assign(years=np.minimum(time, end), dead=dead & (time <= end))
+    short = loss(stopped, population=population, bootstrap=0)
+    assert months_observed(short) == months
+    assert_allclose(short.to_frame()[YEARS].iloc[0], years, atol=0.02, rtol=0)
+
+    curve, grid = short.curves(), np.arange(end + 0.0005, 110, 0.001)
+    tail = partial(np.interp, xp=curve["time"], fp=curve["survival"])
+    late = sorted(zip(time[time > end], ~dead[time > end], strict=True))
+    kaplan_meier = tail(end) * (grid < time.max())
+    for place, (exit_, censored) in enumerate(late):
+        kaplan_meier[grid > exit_] *= 1 if censored else 1 - 1 / (len(late) - place)
+    lives = [np.where(grid < t, 1, alive * tail(grid) / tail(t)) for t, alive in late[-10:]]
+    last_ten = kaplan_meier[grid < late[-10][0]][-1] * np.mean(lives, axis=0)
+    change = 0.001 * np.sum(np.maximum(kaplan_meier, last_ten * (grid > late[-10][0])) - tail(grid))
+
+    whole = loss(cohort, population=population, bootstrap=0)
+    moved = (whole.to_frame()[YEARS] - short.to_frame()[YEARS]).iloc[0]
+    assert_allclose(moved, [change, 0, -change], atol=0.001, rtol=0)
+
+
 @pytest.mark.parametrize("stage", RECOMPUTED)
 def test_colon_matches_a_separate_implementation(stage):
     months, *years, area, from_8, from_5 = RECOMPUTED[stage]
+    check_against_the_separate_implementation(colon(stage), COLON["population"], months, years)
     where = stage and {"stage": stage}
-    result = loss(**COLON, where=where, bootstrap=0)
-    assert months_observed(result) == months
-    assert_allclose(result.to_frame()[YEARS].iloc[0], years, atol=0.02, rtol=0)
     for cut, bias in ((8, from_8), (5, from_5)):
         row = lt.backtest(**COLON, where=where, cut=cut, horizon=16).to_frame().iloc[0]
         assert row["observed"] == approx(area, abs=5e-5)
@@ -42,9 +73,10 @@ def test_colon_matches_a_separate_implementation(stage):
 
 
 def test_mgus_matches_a_separate_implementation():
-    result = loss("mgus_cohort", population="us_population_rates", bootstrap=0)
-    assert months_observed(result) == 405
-    assert_allclose(result.to_frame()[YEARS].iloc[0], [15.416, 17.941, 2.524], atol=0.02, rtol=0)
+    cohort = lt.datasets.load("mgus_cohort")
+    cohort["years"] = cohort.pop("days") / 365.25
+    years = [15.416, 17.941, 2.524]
+    check_against_the_separate_implementation(cohort, "us_population_rates", 405, years)
 
 
 def test_rivals_part_by_up_to_17_points_from_five_years():

@@ -71,7 +71,8 @@ def halfway_backtest(
     rows = np.full((len(fits), 4), np.nan)
     for i, (stratum, fit) in enumerate(zip(strata, fits, strict=True)):
         if fit is not None and fit.share_extrapolated > 0:
-            horizon, cut = fit.follow_up / 12, fit.follow_up // 2 / 12
+            months = fit.well_followed or fit.follow_up
+            horizon, cut = months / 12, months // 2 / 12
             cuts = np.full(len(stratum.patients.time), cut)
             trial = refusing(
                 run_trial, stratum.patients, cuts, horizon, fitter(method, Span(horizon))

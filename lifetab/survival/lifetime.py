@@ -11,8 +11,11 @@ from lifetab.errors import InputError
 from lifetab.survival.curves import Curves
 from lifetab.survival.expected import LONGEST, Lives, mean_monthly_survival
 from lifetab.survival.kaplan_meier import FollowUp
+from lifetab.survival.last_few import LastFew, enough, find_last_few
 
 SHORTEST_FOLLOW_UP = 12  # months
+FIRST = slice(0, 1)  # of a batch: the estimate
+_ROUND_OFF = 1e-12  # years
 
 Extrapolate = Callable[[Curves, np.random.Generator | None], FloatArray]
 
@@ -50,13 +53,24 @@ class Span:
     horizon: float = math.inf
     force: float = 0.0
 
-    def area(self, curves: FloatArray, since: int = 0) -> FloatArray:
-        """Trapezoids under monthly curves, from month `since` to the horizon or their end."""
-        months = np.arange(since, curves.shape[-1])
-        values = curves[..., since:] * np.exp(-self.force * months / 12)
+    def area(self, curves: FloatArray) -> FloatArray:
+        """Trapezoids under monthly curves, to the horizon or their end."""
+        months = np.arange(curves.shape[-1])
+        values = curves * np.exp(-self.force * months / 12)
         part = np.clip(12 * self.horizon - months[:-1], 0, 1)  # of each month
         rise = values[..., 1:] - values[..., :-1]
         return np.sum(part * (values[..., :-1] + rise * part / 2), axis=-1) / 12
+
+    def widths(self, times: FloatArray) -> FloatArray:
+        """The discounted years between rising `times`, up to the horizon."""
+        times = np.minimum(times, self.horizon)
+        return np.diff(-np.expm1(-self.force * times) / self.force if self.force else times)
+
+
+def observed_years(group: Group, weights: FloatArray, span: Span) -> float:
+    """The area under Kaplan-Meier over all follow-up: the least that life expectancy can be."""
+    steps = FollowUp.of(group.time, group.dead).kaplan_meier(weights)
+    return float(steps.area(min(steps.times[-1], span.horizon), span.force))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,37 +78,68 @@ class Observed:
     """A group's curves under a batch of weightings, before any extrapolation."""
 
     curves: Curves
-    area: FloatArray  # (batch,), exactly, under Kaplan-Meier to the end of `curves.observed`
+    seen: FloatArray  # the first weighting's Kaplan-Meier at every month of follow-up
+    area: FloatArray  # (batch,), exactly, under Kaplan-Meier over all follow-up
     carried: FloatArray  # the part of the first expected curve that lies beyond the table
-    complete: bool  # nothing is left to extrapolate
+    last_few: LastFew | None  # None if nothing is left to extrapolate
     span: Span
 
-    def lifetime(
+    def years(
         self, extrapolate: Extrapolate, rows: slice, rng: np.random.Generator | None = None
-    ) -> tuple[FloatArray, FloatArray]:
-        """Monthly curves and life expectancies of some of the batch."""
+    ) -> FloatArray:
+        """Life expectancies of some of the batch: the years observed, and those extrapolated."""
+        if self.last_few is None:
+            return self.area[rows]
+        return self._years(self.last_few, self._tail(extrapolate, rows, rng), rows)
+
+    def estimate(self, extrapolate: Extrapolate) -> tuple[FloatArray, float]:
+        """The first weighting's monthly curve and life expectancy."""
+        curve = np.pad(self.seen, (0, self._months - len(self.seen)))
+        if self.last_few is None:
+            return curve, float(self.area[0])
+        tail, months = self._tail(extrapolate, FIRST, None), np.arange(self._months) / 12
+        later = months > self.last_few.times[0]
+        ahead = self.last_few.take(FIRST).at(tail, months[later])[0]
+        curve[later] = np.maximum(curve[later], ahead)
+        return curve, float(self._years(self.last_few, tail, FIRST)[0])
+
+    def months_seen(self, curve: FloatArray) -> int:
+        """The last month up to which the estimate's `curve` is Kaplan-Meier's own."""
+        same = np.isclose(curve[: len(self.seen)], self.seen, rtol=1e-9, atol=0)
+        return int(np.logical_and.accumulate(same).sum()) - 1
+
+    @property
+    def _months(self) -> int:
+        """People can outlive their expected survival."""
+        return max(self.curves.expected.shape[1], len(self.seen))
+
+    def _tail(
+        self, extrapolate: Extrapolate, rows: slice, rng: np.random.Generator | None
+    ) -> FloatArray:
         observed, expected = self.curves.observed[rows], self.curves.expected[rows]
-        whole = np.zeros_like(expected)
-        whole[:, : observed.shape[1]] = observed
-        if self.complete:
-            return whole, self.area[rows]
+        tail = np.zeros((len(observed), self._months + 1))
         alive = observed[:, -1] > 0  # a draw can hold only those who died
         if alive.any():
-            whole[alive] = extrapolate(
+            tail[alive, : expected.shape[1]] = extrapolate(
                 Curves(observed[alive], expected[alive], self.curves.at_risk), rng
             )
-        return whole, self.area[rows] + self.span.area(whole, self.curves.follow_up)
+        return tail
+
+    def _years(self, few: LastFew, tail: FloatArray, rows: slice) -> FloatArray:
+        months = np.arange(tail.shape[1]) / 12
+        times = np.unique(np.concatenate([few.times, np.minimum(months, self.span.horizon)]))
+        times = times[times >= few.times[0]]
+        unseen = np.sum(few.take(rows).unseen(tail, times) * self.span.widths(times), axis=1)
+        return self.area[rows] + np.where(unseen > _ROUND_OFF, unseen, 0)
 
 
 def end_of_follow_up(group: Group, span: Span, min_at_risk: float) -> tuple[int, bool]:
-    """The last month of observed survival, and whether that leaves nothing to extrapolate."""
+    """The last month with enough at risk, and whether that leaves nothing to extrapolate."""
     months = np.arange(math.ceil(12 * group.time.max()) + 1)
     if group.dead.all():
         return math.ceil(min(months[-1], 12 * span.horizon)), True
     steps = FollowUp.of(group.time, group.dead).kaplan_meier(group.heads)
-    # Sums of fractional weights can round to just under a whole number.
-    enough = steps.at_risk_at(months / 12) >= min_at_risk * (1 - 1e-9)
-    last = int(np.sum(enough)) - 1
+    last = int(np.sum(enough(steps.at_risk_at(months / 12), min_at_risk))) - 1
     if last >= 12 * span.horizon:
         return math.ceil(12 * span.horizon), True
     if last < SHORTEST_FOLLOW_UP:
@@ -122,22 +167,36 @@ def observe(
     order = np.argsort(profile, kind="stable")
     firsts = np.searchsorted(profile[order], np.arange(len(profiles)))
 
-    observed, area = np.empty((batch, last + 1)), np.empty(batch)
+    people = follow_up.kaplan_meier(group.heads)
+    first, kept = (0, 0.0) if complete else find_last_few(people, min_at_risk)
+    reliable = min(months[-1] if complete else people.times[first], span.horizon)
+
+    observed, area, few = np.empty((batch, last + 1)), np.empty(batch), []
     # The estimate keeps double precision; single is ample for draws, at half the memory.
     pooled = np.empty((batch, len(profiles)), dtype=np.float32)
-    at_risk = follow_up.kaplan_meier(group.heads).at_risk_at(months)
-    done, own = 0, np.empty(0)
+    done, own, seen = 0, np.empty(0), np.empty(0)
     for chunk in weights:
         rows, done = slice(done, done + len(chunk)), done + len(chunk)
         steps = follow_up.kaplan_meier(chunk)
-        observed[rows] = steps.at(months)
-        area[rows] = steps.area(min(months[-1], span.horizon), span.force)
-        sums = np.add.reduceat(np.take(chunk, order, axis=1), firsts, axis=1)
-        pooled[rows], own = sums, sums[0] if rows.start == 0 else own
+        observed[rows], area[rows] = steps.at(months), steps.area(reliable, span.force)
+        if not complete:
+            few.append(LastFew.of(steps, first, kept))
+            area[rows] += np.sum(few[-1].kaplan_meier[:, :-1] * span.widths(few[-1].times), axis=1)
+        pooled[rows] = sums = np.add.reduceat(np.take(chunk, order, axis=1), firsts, axis=1)
+        if rows.start == 0:
+            own, seen = sums[0], steps.at(months if complete else _months_followed(group, span))[0]
 
     least = last // 12 + 1
     years = math.ceil(min(span.horizon, profiles.years_to_live().max(), LONGEST))
     expected, carried = mean_monthly_survival(
         profiles, own, pooled[1:], covered, max(years, least), least
     )
-    return Observed(Curves(observed, expected, at_risk), area, carried, complete, span)
+    curves = Curves(observed, expected, people.at_risk_at(months))
+    return Observed(curves, seen, area, carried, None if complete else LastFew.stack(few), span)
+
+
+def _months_followed(group: Group, span: Span) -> FloatArray:
+    """In years, up to the last exit or the month of the horizon; a death ends its month at zero."""
+    end = group.time.max()
+    months = np.arange(math.ceil(12 * min(end, span.horizon)) + 1) / 12
+    return months if group.dead[group.time == end].all() else months[months <= end]

@@ -9,10 +9,10 @@ import numpy as np
 
 from lifetab._arrays import FloatArray, IntArray
 from lifetab.errors import InputError
-from lifetab.survival.lifetime import Extrapolate, Group, Observed, Span, observe
+from lifetab.survival.lifetime import FIRST, Extrapolate, Group, Observed, Span, observe
 from lifetab.survival.resampling import resample, to_standard
 
-_ESTIMATE, _DRAWS = slice(0, 1), slice(1, None)
+_DRAWS = slice(1, None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +38,15 @@ class StratumLoss:
     proportion: FloatArray
     patient_curve: FloatArray  # monthly
     referent_curve: FloatArray
-    follow_up: int  # months
+    follow_up: int  # months for which `patient_curve` is observed
     share_extrapolated: float
     share_carried: float  # of expected life, lived beyond the population table
     referent_follow_up: int | None = None  # months, where matched referents were extrapolated
     rivals: dict[str, tuple[float, float]] = field(default_factory=dict)  # both expectancies
     model: str = ""  # the default flexible model, in words
     negative: float = 0.0  # the share of exits where its excess hazard is below zero
+    observed_years: float = 0.0  # the area under Kaplan-Meier, over all follow-up
+    well_followed: int | None = None  # the last month with enough at risk, which tails start from
 
     @property
     def figures(self) -> FloatArray:
@@ -77,37 +79,43 @@ def stratum_loss(
             stratum.referents, stratum.owner, weights(), draws, span, min_at_risk
         )
 
-    def both(method: Extrapolate, rows: slice) -> list[tuple[FloatArray, FloatArray]]:
-        rng = np.random.default_rng([*seed.generate_state(2), 1]) if rows == _DRAWS else None
+    def both(
+        method: Extrapolate, rows: slice, rng: np.random.Generator | None = None
+    ) -> tuple[FloatArray, FloatArray]:
+        lived = own.years(method, rows, rng)
         if matched is None:
-            return [
-                own.lifetime(method, rows, rng),
-                (own.curves.expected[rows], span.area(own.curves.expected[rows])),
-            ]
-        return [own.lifetime(method, rows, rng), matched.lifetime(method, rows, rng)]
+            return lived, span.area(own.curves.expected[rows])
+        return lived, matched.years(method, rows, rng)
 
-    (curve, lived), (referent_curve, expected) = both(extrapolate, _ESTIMATE)
-    (_, lived_draws), (_, expected_draws) = both(extrapolate, _DRAWS)
+    curve, lived = own.estimate(extrapolate)
+    life_table = own.curves.expected[0]
+    referent_curve, expected, referent_follow_up = life_table, float(span.area(life_table)), None
+    if matched is not None:
+        referent_curve, expected = matched.estimate(extrapolate)
+        if expected > matched.area[0]:
+            referent_follow_up = matched.months_seen(referent_curve)
+    rng = np.random.default_rng([*seed.generate_state(2), 1])
+    lived_draws, expected_draws = both(extrapolate, _DRAWS, rng)
     others = {}
     for name, rival in (rivals or {}).items():
         with suppress(InputError):  # a rival that cannot serve must not cost the estimate
-            (_, a), (_, b) = both(rival, _ESTIMATE)
+            a, b = both(rival, FIRST)
             others[name] = float(a[0]), float(b[0])
-    months = max(curve.shape[1], referent_curve.shape[1])
+    months = max(len(curve), len(referent_curve))
     patients, referents = np.append(lived, lived_draws), np.append(expected, expected_draws)
     return StratumLoss(
         patients,
         referents,
         proportion=1 - patients / referents,
-        patient_curve=np.pad(curve[0], (0, months - curve.shape[1])),
-        referent_curve=np.pad(referent_curve[0], (0, months - referent_curve.shape[1])),
-        follow_up=own.curves.follow_up,
-        share_extrapolated=float(1 - own.area[0] / lived[0]),
-        share_carried=float(span.area(own.carried) / span.area(own.curves.expected[0])),
-        referent_follow_up=None
-        if matched is None or matched.complete
-        else matched.curves.follow_up,
+        patient_curve=np.pad(curve, (0, months - len(curve))),
+        referent_curve=np.pad(referent_curve, (0, months - len(referent_curve))),
+        follow_up=own.months_seen(curve),
+        share_extrapolated=float(1 - own.area[0] / lived),
+        share_carried=float(span.area(own.carried) / span.area(life_table)),
+        referent_follow_up=referent_follow_up,
         rivals=others,
+        observed_years=float(own.area[0]),
+        well_followed=own.curves.follow_up,
     )
 
 

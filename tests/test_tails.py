@@ -1,0 +1,159 @@
+"""The tail of a survival curve: the last few at risk, the survivors' ages, and what is said."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pytest
+from builders import flat_population, patients
+from numpy.testing import assert_allclose
+from pytest import approx
+
+import lifetab as lt
+
+loss = lt.loss_of_life_expectancy
+METHODS = ("rolling", "cure", "constant", "blend")
+FLAT = {"population": flat_population(0.05), "bootstrap": 0}
+US = {"population": "us_population_rates", "bootstrap": 0}
+EARLY = np.linspace(0.05, 3, 91)
+
+
+@dataclass(frozen=True)
+class Fifth:
+    """A plugin's tail: a hazard of 0.2, and so five more years for anyone alive."""
+
+    name: str = "fifth"
+
+    def extrapolate(self, curves, rng):
+        ahead = np.exp(-0.2 * np.arange(1, curves.months_ahead + 1) / 12)
+        return np.hstack([curves.observed, curves.observed[:, -1:] * ahead])
+
+
+def row(cohort, **options):
+    return loss(cohort, **options).to_frame().iloc[0]
+
+
+def years(cohort, **options):
+    return row(cohort, **options)["life_expectancy"]
+
+
+def women(late=30.0, censored=1):
+    """Of 100 women of 50, 91 die within three years and nine are followed to `late`."""
+    dead = [1] * (100 - censored) + [0] * censored
+    return patients(np.r_[EARLY, [late] * 9], dead, age=50.5, year=1980.5)
+
+
+LIVED = (EARLY.sum() + 9 * 30) / 100  # 4.08775; nobody is censored before 30
+
+
+@pytest.mark.parametrize("method", [*METHODS, Fifth()])
+def test_years_already_lived_count_and_one_censoring_adds_little(method):
+    died, censored = (years(women(censored=n), method=method, **US) for n in (0, 1))
+    assert died == approx(LIVED)
+    # She is one in a hundred, and a woman of 80 has under 12 years to live.
+    assert LIVED < censored < LIVED + 0.12
+
+
+@pytest.mark.parametrize("discount", [0, 0.03])
+@pytest.mark.parametrize("horizon", [None, 20, 33.3])
+def test_a_late_survivor_is_extrapolated_from_her_own_exit(horizon, discount):
+    end, force = horizon or np.inf, np.log1p(discount)
+    lived = np.minimum(women()["years"], end)
+    seen = np.mean(-np.expm1(-force * lived) / force if force else lived)
+    unseen = np.exp(-30 * force) * -np.expm1(-(0.2 + force) * max(end - 30, 0)) / (0.2 + force)
+    found = row(women(), method=Fifth(), horizon=horizon, discount=discount, **FLAT)
+    assert found["life_expectancy"] == approx(seen + unseen / 100, rel=1e-6)
+    assert found["share_extrapolated"] == approx(unseen / (100 * seen + unseen), rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize("method", [*METHODS, Fifth()])
+def test_nothing_is_extrapolated_if_the_last_few_die(method):
+    # One is censored before any death, so the others' mean is the area under Kaplan-Meier.
+    cohort = pd.concat([women(late=3.5, censored=0), patients([0.01], 0, year=1980.5)])
+    result = loss(cohort, method=method, **US)
+    assert result.to_frame()["life_expectancy"][0] == approx((EARLY.sum() + 9 * 3.5) / 100)
+    assert result.to_frame()["share_extrapolated"][0] == 0
+    assert not result.curves().query("time > 3.49")["survival"].any()
+
+
+@pytest.mark.parametrize("left", [1, 9])
+def test_each_of_the_last_few_holds_a_tenth_of_the_tail(left):
+    # Half die at 1. The registry closes at 5 on the rest, but for a few who die at 5.25.
+    # Kaplan-Meier is 1/2 to 5.25 and then 0, on the word of as little as one death.
+    time = np.repeat([1, 5, 5.25], [500, 500 - left, left])
+    tail = 0.5 * (1 - left / 10) * np.exp(-0.2 * 0.25) / 0.2
+    found = years(patients(time, (time != 5).astype(int)), method=Fifth(), **FLAT)
+    assert found == approx(1 + 0.5 * 4.25 + tail, rel=2e-5)
+
+
+def ragged(seed, size=60):
+    """Weighted patients who drop out over decades, so that few are at risk for long."""
+    rng = np.random.default_rng(seed)
+    death, exit_ = rng.weibull(0.7, size) * 12, rng.exponential(15, size)
+    columns = {"age": rng.uniform(40, 95, size), "weight": rng.uniform(0.2, 3, size)}
+    return patients(np.minimum(death, exit_), (death < exit_).astype(int), year=1960.5, **columns)
+
+
+def kaplan_meier_area(cohort, horizon=np.inf):
+    """For untied times, one patient at a time."""
+    alive, area, before, at_risk = 1.0, 0.0, 0.0, cohort["weight"].sum()
+    for person in cohort.sort_values("years").itertuples():
+        area += alive * (min(person.years, horizon) - min(before, horizon))
+        alive *= 1 - person.dead * person.weight / at_risk
+        before, at_risk = person.years, at_risk - person.weight
+    return area
+
+
+@pytest.mark.parametrize("method", [*METHODS, Fifth()])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_curve_falls_covers_kaplan_meier_and_has_life_expectancy_for_its_area(method, seed):
+    cohort, horizon = ragged(seed), [None, 25][seed % 2]
+    result = loss(cohort, method=method, horizon=horizon, **US)
+    found, curve = result.to_frame().iloc[0], result.curves()
+    seen = kaplan_meier_area(cohort, horizon or np.inf)
+    assert found["life_expectancy"] >= seen - 1e-12
+    assert found["life_expectancy"] * (1 - found["share_extrapolated"]) == approx(seen)
+    assert (np.diff(curve["survival"]) < 1e-12).all()
+    # A monthly grid misplaces each step by at most half a month.
+    area = np.trapezoid(curve["survival"], curve["time"])
+    assert area == approx(found["life_expectancy"], abs=1 / 24)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_survivors_may_outlive_their_expected_survival(method):
+    # At a rate of 4, expected survival is spent in five years.
+    result = loss(women(), population=flat_population(4), method=method, seed=1)
+    assert result.to_frame()["life_expectancy"][0] == approx(LIVED, abs=0.25 / 100)
+    survival = result.curves()["survival"]
+    assert survival[12 * 29] == approx(0.09)
+    assert (np.diff(survival) < 1e-12).all()
+    assert np.isfinite(result.draws()["loss"]).all()
+
+
+def test_draws_count_the_late_years_too():
+    # Each draw is then a mean of 100 lives, one of them 35 years long with its tail.
+    lives = np.r_[EARLY, [30] * 8, 35]
+    options = FLAT | {"method": Fifth(), "bootstrap": 1000, "seed": 1}
+    draws = loss(women(), **options).draws()["life_expectancy"]
+    assert draws.mean() == approx(lives.mean(), abs=3 * lives.std() / np.sqrt(100 * 1000))
+    assert draws.std() == approx(lives.std() / 10, rel=0.07)
+
+
+def test_matched_referents_keep_their_late_years():
+    cases = patients([1.0] * 100, id=range(100))
+    referents = women().assign(id=range(100, 200), case_id=range(100))
+    found = row(cases, referents=referents, method=Fifth(), **FLAT)
+    assert found["referent_expectancy"] == approx(LIVED + 5 / 100, rel=1e-6)
+
+
+def test_curves_are_called_extrapolated_only_after_the_last_exit():
+    curve = loss(women(), method=Fifth(), **FLAT).curves().set_index("time")
+    assert_allclose(curve["survival"][[10, 30, 35]], [0.09, 0.01, 0.01 / np.e])
+    assert curve.index[~curve["extrapolated"]].max() == 30
+
+
+def test_a_backtest_sees_the_late_years_before_its_cut():
+    options = {"population": FLAT["population"], "method": Fifth(), "cut": 20, "horizon": 25}
+    found = lt.backtest(women(), **options).to_frame().iloc[0]
+    before_cut = (EARLY.sum() + 9 * 20) / 100
+    assert found["extrapolated"] == approx(before_cut + 0.09 * 5 * (1 - 1 / np.e), rel=1e-5)
