@@ -14,7 +14,14 @@ from numpy.typing import NDArray
 import lifetab as lt
 
 Array = NDArray[np.float64]
-KINDS = ("cure", "lasting excess", "late relapse", "raised mortality", "no excess")
+KINDS = (
+    "cure",
+    "lasting excess",
+    "late relapse",
+    "raised mortality",
+    "no excess",
+    "fatality rises with age",
+)
 SEXES = ("female", "male")
 _TIME = np.linspace(0, 110, 110 * 48 + 1)
 
@@ -39,6 +46,8 @@ class Registry:
 
     The excess hazard is an early one that fades, plus a `lasting` one, plus a wave of relapses.
     It grows with age at diagnosis, and the population's rates are multiplied by `ratio`.
+    With `fatal_share`, age multiplies the odds of dying of the early hazard instead, so hazards
+    are not proportional; there is then no wave.
     """
 
     early: float = 0.0  # its cumulative hazard, so exp(-early) are cured
@@ -52,6 +61,8 @@ class Registry:
     mean_age: float = 66.0
     follow_up: float = 12.0  # the longest, in years
     accrual: float = 0.6  # the share of it during which patients enter
+    age_spread: float = 25.0  # years to either side of the mean
+    fatal_share: bool = False  # age raises the odds of dying early, not the hazard
 
     def _excess(self) -> Array:
         early = -np.expm1(-((_TIME / self.early_years) ** self.early_shape))
@@ -59,18 +70,38 @@ class Registry:
         return self.early * early + self.lasting * _TIME + self.relapse * wave
 
     def _ages(self, quantiles: Array) -> Array:
-        """Triangular, 25 years to either side."""
+        """Triangular."""
         side = np.sqrt(2 * np.minimum(quantiles, 1 - quantiles)) - 1
-        return self.mean_age + 25 * np.where(quantiles < 0.5, side, -side)
+        return self.mean_age + self.age_spread * np.where(quantiles < 0.5, side, -side)
 
     def _frailty(self, age: Array) -> Array:
         return np.exp(self.age_effect * (age - self.mean_age))
+
+    def _cured(self, age: Array) -> Array:
+        """Under `fatal_share`, the share who escape the early hazard."""
+        return 1 / (1 + np.expm1(self.early) * self._frailty(age))
+
+    def _net(self, age: Array) -> Array:
+        """Cumulative excess hazard by age and time, for a column of ages."""
+        if not self.fatal_share:
+            return self._frailty(age) * self._excess()
+        cured, waiting = self._cured(age), np.exp(-((_TIME / self.early_years) ** self.early_shape))
+        return self.lasting * _TIME - np.log(cured + (1 - cured) * waiting)
+
+    def _death_from_disease(self, age: Array, rng: np.random.Generator) -> Array:
+        if not self.fatal_share:
+            target = rng.exponential(size=len(age)) / self._frailty(age)
+            return np.interp(target, self._excess(), _TIME, right=np.inf)
+        early = self.early_years * rng.weibull(self.early_shape, len(age))
+        early[rng.random(len(age)) < self._cured(age)] = np.inf
+        late = rng.exponential(1 / self.lasting, len(age)) if self.lasting else np.inf
+        return np.minimum(early, late)
 
     def truth(self, horizon: float = np.inf) -> tuple[float, float]:
         """Patients' and referents' life expectancy, in the population that is sampled."""
         age = self._ages((np.arange(200) + 0.5) / 200)[:, None]
         time = _TIME[horizon >= _TIME]
-        excess = self._frailty(age) * self._excess()[: len(time)]
+        excess = self._net(age)[:, : len(time)]
         patients, referents = np.zeros((2, len(time)))
         for sex in SEXES:
             other = np.interp(age + time, *_accrued(sex)) - np.interp(age, *_accrued(sex))
@@ -90,8 +121,7 @@ class Registry:
             own = age[sex == name]
             target = np.interp(own, ages, hazard) + rng.exponential(size=len(own)) / self.ratio
             death[sex == name] = np.interp(target, hazard, ages) - own
-        target = rng.exponential(size=size) / self._frailty(age)
-        death = np.minimum(death, np.interp(target, self._excess(), _TIME, right=np.inf))
+        death = np.minimum(death, self._death_from_disease(age, rng))
         followed = self.follow_up * (1 - self.accrual * rng.random(size))
         years, dead = np.minimum(death, followed), (death <= followed).astype(int)
         return pd.DataFrame({"age": age, "sex": sex, "years": years, "dead": dead})
@@ -105,6 +135,12 @@ def typical(kind: str, follow_up: float = 12.0) -> Registry:
         "late relapse": {"early": 0.2, "relapse": 0.35},
         "raised mortality": {"early": 0.2, "ratio": 1.6},
         "no excess": {},
+        "fatality rises with age": {
+            "early": 0.7,
+            "age_effect": 0.05,
+            "mean_age": 60,
+            "age_spread": 35,
+        },
     }[kind]
     return Registry(**disease, follow_up=follow_up)
 
@@ -112,6 +148,8 @@ def typical(kind: str, follow_up: float = 12.0) -> Registry:
 def random_registry(kind: str, rng: np.random.Generator) -> Registry:
     """A registry of one kind, with its severity, ages and follow-up drawn at random."""
     early = {"early_years": rng.uniform(0.7, 3.5), "early_shape": rng.uniform(0.75, 1.3)}
+    if kind == "fatality rises with age":
+        return _rising_with_age(early, rng)
     disease = {
         "cure": {"early": rng.uniform(0.2, 2.5)},
         "lasting excess": {"early": rng.uniform(0, 1.2), "lasting": rng.uniform(0.01, 0.06)},
@@ -130,6 +168,21 @@ def random_registry(kind: str, rng: np.random.Generator) -> Registry:
         mean_age=rng.uniform(55, 73),
         follow_up=rng.uniform(5, 20),
         accrual=rng.uniform(0, 0.9),
+    )
+
+
+def _rising_with_age(early: dict[str, float], rng: np.random.Generator) -> Registry:
+    """Over 60 to 80 years of age, fatality doubles every 9 to 23. In half, survivors are cured."""
+    return Registry(
+        **early,
+        early=rng.uniform(0.2, 1.5),
+        lasting=rng.choice([0, rng.uniform(0, 0.02)]),
+        age_effect=rng.uniform(0.03, 0.08),
+        mean_age=rng.uniform(50, 62),
+        follow_up=rng.uniform(5, 20),
+        accrual=rng.uniform(0, 0.9),
+        age_spread=rng.uniform(30, 40),
+        fatal_share=bool(rng.random() < 0.5),
     )
 
 
