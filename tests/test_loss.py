@@ -79,12 +79,12 @@ def test_mgus_matches_a_separate_implementation():
     check_against_the_separate_implementation(cohort, "us_population_rates", 405, years)
 
 
-def test_rivals_part_by_up_to_17_points_from_five_years():
+def test_rivals_on_pooled_ages_part_by_up_to_17_points_from_five_years():
     bias = [
         lt.backtest(**COLON, by="stage", cut=5, horizon=16, method=method).to_frame()[
             "relative_bias"
         ]
-        for method in ("rolling", "cure", "constant")
+        for method in ("rolling", lt.Cure(survivor_ages=False), lt.Constant(survivor_ages=False))
     ]
     assert 100 * np.ptp(bias, axis=0).max() == approx(17, abs=0.5)
 

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import lifetab as lt
+from lifetab.survival.survivors import fit_excess
 
 loss = lt.loss_of_life_expectancy
 METHODS = ("rolling", "cure", "constant", "blend")
@@ -89,8 +90,8 @@ def test_each_of_the_last_few_holds_a_tenth_of_the_tail(left):
 def ragged(seed, size=60):
     """Weighted patients who drop out over decades, so that few are at risk for long."""
     rng = np.random.default_rng(seed)
-    death, exit_ = rng.weibull(0.7, size) * 12, rng.exponential(15, size)
-    columns = {"age": rng.uniform(40, 95, size), "weight": rng.uniform(0.2, 3, size)}
+    death, exit_ = rng.weibull(0.7, size) * 12, np.minimum(rng.exponential(15, size), 50)
+    columns = {"age": rng.uniform(30, 75, size), "weight": rng.uniform(0.2, 3, size)}
     return patients(np.minimum(death, exit_), (death < exit_).astype(int), year=1960.5, **columns)
 
 
@@ -157,3 +158,122 @@ def test_a_backtest_sees_the_late_years_before_its_cut():
     found = lt.backtest(women(), **options).to_frame().iloc[0]
     before_cut = (EARLY.sum() + 9 * 20) / 100
     assert found["extrapolated"] == approx(before_cut + 0.09 * 5 * (1 - 1 / np.e), rel=1e-5)
+
+
+def two_ages(size=20_000):
+    """Half are 40 and half 70, with background rates of 0.02 and 0.2 for life.
+
+    In the first year only, their excess hazards are 0.2 and 1.2. Follow-up closes at 6 years.
+    Deaths fall at quantiles, so there is no sampling noise.
+    """
+    rates = flat_population([0.02, 0.2])  # by sex, so that a rate does not change with age
+    target, parts = -np.log((np.arange(size) + 0.5) / size), []
+    for age, sex, rate, excess in ((40.5, "female", 0.02, 0.2), (70.5, "male", 0.2, 1.2)):
+        time = np.maximum(target / (rate + excess), (target - excess) / rate)
+        parts.append(patients(np.minimum(time, 6), (time <= 6).astype(int), age=age, sex=sex))
+    return {"cohort": pd.concat(parts), "population": rates, "bootstrap": 0}
+
+
+# Each age lives (1 - exp(-h)) / h in the first year, where h is its whole hazard, and then
+# 1 / rate more if it is among the exp(-h) who are left.
+TWO_AGES = np.mean([-np.expm1(-h) / h + np.exp(-h) / r for h, r in ((0.22, 0.02), (1.4, 0.2))])
+
+
+@pytest.mark.parametrize("method", ["cure", "constant", "blend", lt.Rolling(survivor_ages=True)])
+def test_the_tail_follows_the_survivors_own_ages(method):
+    found = row(**two_ages(), method=method)
+    assert found["life_expectancy"] == approx(TWO_AGES, rel=0.005)
+    assert found["referent_expectancy"] == approx((1 / 0.02 + 1 / 0.2) / 2, rel=1e-4)
+
+
+def test_pooled_ages_give_the_tail_of_the_pooled_referents():
+    rate, first = np.array([0.02, 0.2]), np.array([0.22, 1.4])
+    alive, referents = np.exp(-first - 5 * rate), np.exp(-6 * rate)
+    seen = np.mean(-np.expm1(-first) / first + (np.exp(-first) - alive) / rate)
+    pooled = seen + alive.mean() * np.average(1 / rate, weights=referents)
+    assert years(**two_ages(), method=lt.Cure(survivor_ages=False)) == approx(pooled, rel=1e-3)
+    assert pooled < 0.9 * TWO_AGES
+
+
+def test_the_fit_finds_the_excess_hazard_behind_exact_counts():
+    ages, rate = np.array([30.0, 45, 60, 85]), np.array([0.3, 0.05, 0.01])
+    exposure = np.array([[[900.0, 800, 2000], [500, 300, 700], [700, 200, 300], [400, 60, 20]]])
+    background = exposure * np.array([0.001, 0.003, 0.01, 0.1])[:, None]
+    excess = np.outer(np.exp(0.04 * (ages - 60)), rate)
+    found, frailty = fit_excess(ages, background + exposure * excess, background, exposure)
+    assert_allclose(np.outer(frailty, found), excess, rtol=1e-6)
+
+
+def test_each_draw_has_its_own_survivors():
+    options = two_ages(2000) | {"method": "cure", "bootstrap": 200, "seed": 1}
+    draws = loss(**options).draws()["life_expectancy"]
+    assert draws.mean() == approx(TWO_AGES, abs=3 * draws.std() / np.sqrt(200))
+
+
+def test_matched_referents_are_carried_on_their_own_survivors_ages():
+    options = two_ages(2000)
+    ids = np.arange(4000)
+    referents = options.pop("cohort").assign(id=4000 + ids, case_id=ids)
+    found = row(patients([1.0] * 4000, id=ids), referents=referents, method="cure", **options)
+    assert found["referent_expectancy"] == approx(TWO_AGES, rel=0.005)
+
+
+def test_a_plugin_gets_pooled_referents_unless_it_asks():
+    given = []
+
+    @dataclass(frozen=True)
+    class Plain:
+        name: str = "plain"
+
+        def extrapolate(self, curves, rng):
+            given.append(curves)
+            return curves.extend(0)
+
+    @dataclass(frozen=True)
+    class Asking(Plain):
+        survivor_ages: bool = True
+
+    for method in (Plain(), Asking()):
+        loss(**two_ages(), method=method)
+    (plain, asking), time = given, np.arange(241) / 12
+    assert plain.follow_up == asking.follow_up == 72
+    assert_allclose(plain.expected[0, :241], np.exp(-np.outer(time, [0.02, 0.2])).mean(axis=1))
+    survivors = np.exp(-np.outer(time[72:], [0.02, 0.2]) - [0.2, 1.2]).sum(axis=1)
+    found = asking.expected[0, 72:241]
+    assert_allclose(found / found[0], survivors / survivors[0], rtol=1e-3)
+
+
+def test_survivor_ages_must_be_true_or_false():
+    with pytest.raises(lt.InputError, match="True or False"):
+        loss(women(), method=lt.Rolling(survivor_ages="no"), **US)
+    with pytest.raises(lt.PluginError, match="True or False"):
+        lt.plugins.check(lt.Rolling(survivor_ages="no"))
+
+
+@pytest.mark.parametrize("method", ["rolling", "blend"])
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda c: c.sample(frac=1, random_state=1),
+        lambda c: c.assign(weight=c["weight"] * 37.3),
+        lambda c: c.assign(days=c["years"] * 365.25).drop(columns="years"),
+        lambda c: c.assign(months=c["years"] * 12).drop(columns="years"),
+    ],
+    ids=["order", "scale", "days", "months"],
+)
+def test_the_estimate_ignores_how_the_rows_are_written(method, change):
+    cohort = ragged(5, size=300)
+    assert years(change(cohort), method=method, **US) == approx(
+        years(cohort, method=method, **US), rel=1e-9
+    )
+
+
+@pytest.mark.parametrize("method", ["rolling", "blend"])
+def test_a_row_may_be_split_into_halves(method):
+    cohort = ragged(5, size=300).assign(id=range(300), weight=1)
+    halves = pd.concat([cohort, cohort]).assign(weight=0.5)
+    whole, split = (
+        loss(c, method=method, population=US["population"], seed=1).draws()
+        for c in (cohort, halves)
+    )
+    assert_allclose(whole, split, rtol=1e-9)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from lifetab.plugins import _builtin, _calls
 from lifetab.survival.backtest import Trial, run_trial
 from lifetab.survival.lifetime import Span
 from lifetab.survival.loss import Stratum, StratumLoss
+from lifetab.survival.rolling import Rolling
 from lifetab.survival.tails import Cure
 
 
@@ -32,12 +32,14 @@ def estimate_block(
         standard.require_all(stratum.standard[0])
     fit, rivals = fitter(method, span), {}
     if not block.start:
-        rivals = {r.name: partial(_calls.extrapolate, r) for r in _builtin.lifetab_extrapolators()}
+        rivals = {r.name: _calls.tail(r) for r in _builtin.lifetab_extrapolators()}
     if method == "flexible":
         loss = fit(stratum)
         return replace(loss, rivals=fitter(Cure(), span)(stratum, rivals=rivals).rivals)
     stream = np.random.SeedSequence(seed or 0, spawn_key=(index, block.start))
-    return fit(stratum, draws=block.stop - block.start, seed=stream, rivals=rivals)
+    check_ages = not block.start and isinstance(method, Rolling) and not method.survivor_ages
+    draws = block.stop - block.start
+    return fit(stratum, draws=draws, seed=stream, rivals=rivals, check_ages=check_ages)
 
 
 def in_blocks(done: Sequence[StratumLoss | str], blocks: list[slice], count: int) -> FloatArray:

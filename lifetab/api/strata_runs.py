@@ -43,8 +43,7 @@ def fitter(extrapolator: Method, span: Span) -> Callable[..., StratumLoss]:
         return partial(flexible_loss, span=span)
     min_at_risk = getattr(extrapolator, "min_at_risk", 10)
     check_positive(min_at_risk=min_at_risk)
-    extrapolate = partial(_calls.extrapolate, extrapolator)
-    return partial(stratum_loss, extrapolate=extrapolate, span=span, min_at_risk=min_at_risk)
+    return partial(stratum_loss, tail=_calls.tail(extrapolator), span=span, min_at_risk=min_at_risk)
 
 
 def refusing(task: Callable[..., T], *args: object, **options: object) -> T | str:

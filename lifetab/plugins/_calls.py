@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from lifetab.plugins._protocols import (
 )
 from lifetab.plugins._screened import ScreenedCohort
 from lifetab.survival.curves import Curves
+from lifetab.survival.lifetime import Tail
 
 
 @contextmanager
@@ -73,6 +75,14 @@ def extrapolate(
     if np.any(np.diff(whole) > 1e-9):
         raise _fault(extrapolator, "survival that rises")
     return whole
+
+
+def tail(extrapolator: Extrapolator) -> Tail:
+    """An extrapolator as the kernels call it. It gets pooled referents unless it asks."""
+    asks = getattr(extrapolator, "survivor_ages", False)
+    if not isinstance(asks, bool | np.bool_):
+        raise InputError(f"survivor_ages={asks!r} of {extrapolator.name!r} must be True or False.")
+    return Tail(partial(extrapolate, extrapolator), bool(asks))
 
 
 def adjust(adjustment: Adjustment, data: GroupedRates, notes: Notes | None) -> GroupedRates:

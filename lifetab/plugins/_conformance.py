@@ -66,6 +66,8 @@ def _extrapolator(component: Any) -> None:
     def curves(rows: slice) -> Curves:
         return Curves(observed[rows], expected[rows], at_risk)
 
+    asks = getattr(component, "survivor_ages", False)
+    _require(isinstance(asks, bool | np.bool_), component, "survivor_ages must be True or False")
     _check_batch(component, lambda rows: [_calls.extrapolate(component, curves(rows), None)])
     _check_seeded(component, lambda rng: _calls.extrapolate(component, curves(_ALL), rng))
 

@@ -30,7 +30,9 @@ class Extrapolator(Component, Protocol):
     """Carries survival past the end of follow-up.
 
     Follow-up ends at the last month with 10 patients at risk, or with `min_at_risk` of them if
-    the extrapolator has that field.
+    the extrapolator has that field. Those last few are then followed to their own exits, and the
+    extrapolation carries on each who was censored. With a field `survivor_ages` that is True,
+    `curves.expected` is that of the survivors' own mix of ages, not of the pooled referents.
     """
 
     def extrapolate(self, curves: Curves, rng: np.random.Generator | None) -> FloatArray:

@@ -28,6 +28,8 @@ class Blend:
         The Dirichlet's total. Near 0, each draw follows one method; if large, all share one mix.
     min_at_risk : float
         Follow-up ends at the last month with this many patients at risk.
+    survivor_ages : bool
+        Take expected survival from the survivors' own mix of ages, not the pooled referents'.
     """
 
     name: ClassVar[str] = "blend"
@@ -36,6 +38,7 @@ class Blend:
     constant: float = 0.4
     concentration: float = 0.25
     min_at_risk: float = 10
+    survivor_ages: bool = True
 
     def __post_init__(self) -> None:
         weights = self.rolling, self.cure, self.constant

@@ -3,21 +3,30 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from lifetab._arrays import BoolArray, FloatArray, IntArray
 from lifetab.errors import InputError
 from lifetab.survival.curves import Curves
-from lifetab.survival.expected import LONGEST, Lives, mean_monthly_survival
+from lifetab.survival.expected import LONGEST, Lives
 from lifetab.survival.kaplan_meier import FollowUp
 from lifetab.survival.last_few import LastFew, enough, find_last_few
+from lifetab.survival.mean_expected import mean_expected
+from lifetab.survival.survivors import Exits, Survivors
 
 SHORTEST_FOLLOW_UP = 12  # months
 FIRST = slice(0, 1)  # of a batch: the estimate
 _ROUND_OFF = 1e-12  # years
 
-Extrapolate = Callable[[Curves, np.random.Generator | None], FloatArray]
+
+@dataclass(frozen=True)
+class Tail:
+    """A way to carry survival on, and the expected survival that it asks for."""
+
+    extrapolate: Callable[[Curves, np.random.Generator | None], FloatArray]
+    survivor_ages: bool = False  # the survivors' own mix of ages, in place of the pooled one
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,22 +91,23 @@ class Observed:
     area: FloatArray  # (batch,), exactly, under Kaplan-Meier over all follow-up
     carried: FloatArray  # the part of the first expected curve that lies beyond the table
     last_few: LastFew | None  # None if nothing is left to extrapolate
+    survivors: Survivors | None  # likewise
     span: Span
 
     def years(
-        self, extrapolate: Extrapolate, rows: slice, rng: np.random.Generator | None = None
+        self, method: Tail, rows: slice, rng: np.random.Generator | None = None
     ) -> FloatArray:
         """Life expectancies of some of the batch: the years observed, and those extrapolated."""
         if self.last_few is None:
             return self.area[rows]
-        return self._years(self.last_few, self._tail(extrapolate, rows, rng), rows)
+        return self._years(self.last_few, self._tail(method, rows, rng), rows)
 
-    def estimate(self, extrapolate: Extrapolate) -> tuple[FloatArray, float]:
+    def estimate(self, method: Tail) -> tuple[FloatArray, float]:
         """The first weighting's monthly curve and life expectancy."""
         curve = np.pad(self.seen, (0, self._months - len(self.seen)))
         if self.last_few is None:
             return curve, float(self.area[0])
-        tail, months = self._tail(extrapolate, FIRST, None), np.arange(self._months) / 12
+        tail, months = self._tail(method, FIRST, None), np.arange(self._months) / 12
         later = months > self.last_few.times[0]
         ahead = self.last_few.take(FIRST).at(tail, months[later])[0]
         curve[later] = np.maximum(curve[later], ahead)
@@ -113,14 +123,21 @@ class Observed:
         """People can outlive their expected survival."""
         return max(self.curves.expected.shape[1], len(self.seen))
 
-    def _tail(
-        self, extrapolate: Extrapolate, rows: slice, rng: np.random.Generator | None
-    ) -> FloatArray:
+    @cached_property
+    def _own_survivors(self) -> FloatArray:
+        """The estimate's expected survival on its survivors' ages, which its rivals share."""
+        pooled = self.curves.expected[FIRST]
+        return pooled if self.survivors is None else self.survivors.expected(pooled, FIRST)
+
+    def _tail(self, method: Tail, rows: slice, rng: np.random.Generator | None) -> FloatArray:
         observed, expected = self.curves.observed[rows], self.curves.expected[rows]
+        if method.survivor_ages and self.survivors is not None and len(expected):
+            own = rows == FIRST
+            expected = self._own_survivors if own else self.survivors.expected(expected, rows)
         tail = np.zeros((len(observed), self._months + 1))
         alive = observed[:, -1] > 0  # a draw can hold only those who died
         if alive.any():
-            tail[alive, : expected.shape[1]] = extrapolate(
+            tail[alive, : expected.shape[1]] = method.extrapolate(
                 Curves(observed[alive], expected[alive], self.curves.at_risk), rng
             )
         return tail
@@ -152,11 +169,18 @@ def end_of_follow_up(group: Group, span: Span, min_at_risk: float) -> tuple[int,
 
 
 def observe(
-    group: Group, weights: Iterable[FloatArray], batch: int, span: Span, min_at_risk: float
+    group: Group,
+    weights: Iterable[FloatArray],
+    batch: int,
+    span: Span,
+    min_at_risk: float,
+    *,
+    survivor_ages: bool,
 ) -> Observed:
     """Kaplan-Meier and expected curves under `batch` weightings, given in chunks.
 
-    The first weighting must be the group's own. Its end of follow-up serves them all.
+    The first weighting must be the group's own. Its end of follow-up serves them all. It can
+    always be extrapolated on its survivors' ages, and the others can under `survivor_ages`.
     """
     last, complete = end_of_follow_up(group, span, min_at_risk)
     months = np.arange(last + 1) / 12
@@ -175,6 +199,7 @@ def observe(
     # The estimate keeps double precision; single is ample for draws, at half the memory.
     pooled = np.empty((batch, len(profiles)), dtype=np.float32)
     done, own, seen = 0, np.empty(0), np.empty(0)
+    exits, tallies = None, []
     for chunk in weights:
         rows, done = slice(done, done + len(chunk)), done + len(chunk)
         steps = follow_up.kaplan_meier(chunk)
@@ -185,14 +210,19 @@ def observe(
         pooled[rows] = sums = np.add.reduceat(np.take(chunk, order, axis=1), firsts, axis=1)
         if rows.start == 0:
             own, seen = sums[0], steps.at(months if complete else _months_followed(group, span))[0]
+            if not complete:
+                exits = Exits.of(group.time, group.dead, group.lives.age, group.weight, months[-1])
+        if exits is not None and (survivor_ages or rows.start == 0):
+            tallies.append(exits.tally(chunk))
 
     least = last // 12 + 1
     years = math.ceil(min(span.horizon, profiles.years_to_live().max(), LONGEST))
-    expected, carried = mean_monthly_survival(
-        profiles, own, pooled[1:], covered, max(years, least), least
-    )
-    curves = Curves(observed, expected, people.at_risk_at(months))
-    return Observed(curves, seen, area, carried, None if complete else LastFew.stack(few), span)
+    expected = mean_expected(profiles, own, pooled[1:], covered, max(years, least), least)
+    curves = Curves(observed, expected.curves, people.at_risk_at(months))
+    if exits is None:
+        return Observed(curves, seen, area, expected.carried, None, None, span)
+    survivors = Survivors(exits, np.concatenate(tallies), expected.by_age, last)
+    return Observed(curves, seen, area, expected.carried, LastFew.stack(few), survivors, span)
 
 
 def _months_followed(group: Group, span: Span) -> FloatArray:

@@ -1,15 +1,16 @@
 """Loss of life expectancy in one stratum, with one block of bootstrap draws."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import chain
 
 import numpy as np
 
 from lifetab._arrays import FloatArray, IntArray
 from lifetab.errors import InputError
-from lifetab.survival.lifetime import FIRST, Extrapolate, Group, Observed, Span, observe
+from lifetab.survival.lifetime import FIRST, Group, Observed, Span, Tail, observe
 from lifetab.survival.resampling import resample, to_standard
 
 _DRAWS = slice(1, None)
@@ -47,6 +48,7 @@ class StratumLoss:
     negative: float = 0.0  # the share of exits where its excess hazard is below zero
     observed_years: float = 0.0  # the area under Kaplan-Meier, over all follow-up
     well_followed: int | None = None  # the last month with enough at risk, which tails start from
+    on_survivor_ages: tuple[float, float] | None = None  # both expectancies, if pooled ages served
 
     @property
     def figures(self) -> FloatArray:
@@ -56,14 +58,18 @@ class StratumLoss:
 def stratum_loss(
     stratum: Stratum,
     *,
-    extrapolate: Extrapolate,
+    tail: Tail,
     span: Span,
     min_at_risk: float,
     draws: int = 0,
     seed: np.random.SeedSequence | None = None,
-    rivals: Mapping[str, Extrapolate] | None = None,
+    rivals: Mapping[str, Tail] | None = None,
+    check_ages: bool = False,
 ) -> StratumLoss:
-    """Raises `InputError` if there is too little follow-up."""
+    """Raises `InputError` if there is too little follow-up.
+
+    `check_ages` also gives the estimate on the survivors' ages, for a tail on pooled ones.
+    """
     group, seed = stratum.patients, seed or np.random.SeedSequence(0)
 
     def weights() -> Iterator[FloatArray]:
@@ -73,34 +79,43 @@ def stratum_loss(
         for chunk in chain([group.weight[None]], samples):
             yield chunk if stratum.standard is None else to_standard(chunk, *stratum.standard)
 
-    own, matched = observe(group, weights(), 1 + draws, span, min_at_risk), None
+    look = partial(
+        observe,
+        batch=1 + draws,
+        span=span,
+        min_at_risk=min_at_risk,
+        survivor_ages=tail.survivor_ages,
+    )
+    own, matched = look(group, weights()), None
     if stratum.referents is not None and stratum.owner is not None:
-        matched = _observe_referents(
-            stratum.referents, stratum.owner, weights(), draws, span, min_at_risk
-        )
+        matched = _observe_referents(stratum.referents, stratum.owner, weights(), look)
 
     def both(
-        method: Extrapolate, rows: slice, rng: np.random.Generator | None = None
+        method: Tail, rows: slice, rng: np.random.Generator | None = None
     ) -> tuple[FloatArray, FloatArray]:
         lived = own.years(method, rows, rng)
         if matched is None:
             return lived, span.area(own.curves.expected[rows])
         return lived, matched.years(method, rows, rng)
 
-    curve, lived = own.estimate(extrapolate)
+    curve, lived = own.estimate(tail)
     life_table = own.curves.expected[0]
     referent_curve, expected, referent_follow_up = life_table, float(span.area(life_table)), None
     if matched is not None:
-        referent_curve, expected = matched.estimate(extrapolate)
+        referent_curve, expected = matched.estimate(tail)
         if expected > matched.area[0]:
             referent_follow_up = matched.months_seen(referent_curve)
     rng = np.random.default_rng([*seed.generate_state(2), 1])
-    lived_draws, expected_draws = both(extrapolate, _DRAWS, rng)
+    lived_draws, expected_draws = both(tail, _DRAWS, rng)
     others = {}
     for name, rival in (rivals or {}).items():
         with suppress(InputError):  # a rival that cannot serve must not cost the estimate
             a, b = both(rival, FIRST)
             others[name] = float(a[0]), float(b[0])
+    on_survivor_ages = None
+    if check_ages:
+        a, b = both(replace(tail, survivor_ages=True), FIRST)
+        on_survivor_ages = float(a[0]), float(b[0])
     months = max(len(curve), len(referent_curve))
     patients, referents = np.append(lived, lived_draws), np.append(expected, expected_draws)
     return StratumLoss(
@@ -116,6 +131,7 @@ def stratum_loss(
         rivals=others,
         observed_years=float(own.area[0]),
         well_followed=own.curves.follow_up,
+        on_survivor_ages=on_survivor_ages,
     )
 
 
@@ -123,9 +139,7 @@ def _observe_referents(
     group: Group,
     owner: IntArray,
     weights: Iterator[FloatArray],
-    draws: int,
-    span: Span,
-    min_at_risk: float,
+    look: Callable[[Group, Iterator[FloatArray]], Observed],
 ) -> Observed:
     """Each set's referents share their patient's weight, so both sides have one mix."""
     if not len(owner):
@@ -133,6 +147,6 @@ def _observe_referents(
     share = 1 / np.bincount(owner)[owner]
     share *= len(owner) / share.sum()
     try:
-        return observe(group, (w[:, owner] * share for w in weights), 1 + draws, span, min_at_risk)
+        return look(group, (w[:, owner] * share for w in weights))
     except InputError as error:
         raise InputError(f"its referents have {error}") from None

@@ -27,6 +27,8 @@ class Rolling:
         Use ln W, not logit W, if W reaches this in the window: the logit is unstable near 1.
     min_at_risk : float
         Follow-up ends at the last month with this many patients at risk.
+    survivor_ages : bool
+        Take expected survival from the survivors' own mix of ages, not the pooled referents'.
     """
 
     name: ClassVar[str] = "rolling"
@@ -34,6 +36,7 @@ class Rolling:
     knots: tuple[float, ...] = (0.1, 0.5, 0.9)
     log_from: float = 0.95
     min_at_risk: float = 10
+    survivor_ages: bool = False
 
     def __post_init__(self) -> None:
         if not 0 < self.window <= 1:

@@ -18,10 +18,13 @@ class Cure:
     ----------
     min_at_risk : float
         Follow-up ends at the last month with this many patients at risk.
+    survivor_ages : bool
+        Take expected survival from the survivors' own mix of ages, not the pooled referents'.
     """
 
     name: ClassVar[str] = "cure"
     min_at_risk: float = 10
+    survivor_ages: bool = True
 
     def extrapolate(self, curves: Curves, rng: np.random.Generator | None) -> FloatArray:
         return curves.extend(curves.relative[:, -1:])
@@ -37,11 +40,14 @@ class Constant:
         The share of follow-up, counted from its end, that the mean is taken over.
     min_at_risk : float
         Follow-up ends at the last month with this many patients at risk.
+    survivor_ages : bool
+        Take expected survival from the survivors' own mix of ages, not the pooled referents'.
     """
 
     name: ClassVar[str] = "constant"
     window: float = 1 / 3
     min_at_risk: float = 10
+    survivor_ages: bool = True
 
     def __post_init__(self) -> None:
         if not 0 < self.window <= 1:

@@ -1,0 +1,151 @@
+"""Expected survival for the mix of ages among those patients who are still alive.
+
+Where the disease kills the old more often, its survivors are younger than the pooled referents
+of the same date, and outlive them. The few who are last at risk are too few to give that mix, so
+it comes from a model: an excess hazard that is constant within pieces of follow-up, times
+exp(slope * age at diagnosis).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifetab._arrays import BoolArray, FloatArray, IntArray, ratio
+
+_PIECES = np.array([0, 1, 2, 3, 5, 7, 10, 15, 20, 30])  # the years at which each begins
+_STEEPEST = 0.15  # of the log excess hazard, a year of age; all-cause mortality has about 0.1
+_ROUNDS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Exits:
+    """Each patient's cell in a table of whole age at diagnosis by year of follow-up."""
+
+    cell: IntArray
+    dead: BoolArray
+    lived: FloatArray  # in the year of her exit
+    ages: FloatArray  # the mean in each row of the table
+    lengths: FloatArray  # of its years; the last is cut short at the end of follow-up
+
+    @classmethod
+    def of(
+        cls, time: FloatArray, dead: BoolArray, age: FloatArray, weight: FloatArray, end: float
+    ) -> "Exits":
+        """Follow-up is cut at `end` years."""
+        row = np.unique(np.floor(age), return_inverse=True)[1]
+        lengths = np.diff(np.append(np.arange(np.ceil(end)), end))
+        # Round-off must not move an exit on an anniversary into the next year.
+        year = np.clip(np.ceil(time - 1e-9) - 1, 0, len(lengths) - 1).astype(np.intp)
+        ages = np.bincount(row, weight * age) / np.bincount(row, weight)
+        lived = np.minimum(time, end) - year
+        return cls(row * len(lengths) + year, dead & (time <= end + 1e-9), lived, ages, lengths)
+
+    def tally(self, weights: FloatArray) -> FloatArray:
+        """Exits, deaths and person-years under each weighting; shape (batch, 3, ages, years)."""
+        shape = len(self.ages), len(self.lengths)
+        table = np.empty((len(weights), 3, *shape))
+        for own, weight in zip(table, weights, strict=True):
+            for sums, values in zip(own, (1, self.dead, self.lived), strict=True):
+                sums.flat = np.bincount(self.cell, weight * values, sums.size)
+        later = np.cumsum(table[:, 0, :, :0:-1], axis=-1)[..., ::-1]
+        table[:, 2, :, :-1] += later
+        return table
+
+
+@dataclass(frozen=True, eq=False)
+class Survivors:
+    """What gives the survivors' expected survival, for a batch of weightings."""
+
+    exits: Exits
+    table: FloatArray  # from `Exits.tally`
+    by_age: FloatArray  # (ages, months + 1), expected survival
+    follow_up: int  # months
+
+    def expected(self, pooled: FloatArray, rows: slice) -> FloatArray:
+        """From the `pooled` expected survival of some of the batch; shape (rows, months + 1).
+
+        In each month, each age's expected hazard is weighted by its modelled chance of being
+        alive. Net survival is held level after follow-up. If all have one age, or age has no
+        effect, this is `pooled`.
+        """
+        patients, end = self.table[rows, 0].sum(axis=-1), self.follow_up
+        hazard, frailty = self._model(rows)
+        accrued = np.cumsum(hazard, axis=1)
+        halfway = accrued - hazard / 2
+        before, after = self.by_age[:, :-1], self.by_age[:, 1:]
+        monthly = np.empty((len(pooled), before.shape[1]))
+        for own, size, risk, during, total in zip(
+            monthly, patients, frailty, halfway, accrued[:, -1], strict=True
+        ):
+            alive = size[:, None] * np.exp(-np.outer(risk, during))
+            own[:end] = ratio(*(np.sum(alive * s[:, :end], axis=0) for s in (after, before)))
+            own[end:] = _kept(size * np.exp(-risk * total) @ self.by_age[:, end:])
+        # A draw's mix of sexes and dates is in `pooled`, but not in `by_age`.
+        monthly *= ratio(_kept(pooled), _kept(patients @ self.by_age))
+        return np.cumprod(np.insert(np.minimum(monthly, 1), 0, 1, axis=1), axis=1)
+
+    def _model(self, rows: slice) -> tuple[FloatArray, FloatArray]:
+        """The excess hazard accrued in each month of follow-up, and its multiple at each age."""
+        lengths, (_, deaths, exposure) = self.exits.lengths, self.table[rows].swapaxes(0, 1)
+        months = np.append(np.arange(0, self.follow_up, 12), self.follow_up)
+        kept = np.maximum(_kept(self.by_age[:, months]), 1e-300)
+        background = exposure * -np.log(np.minimum(kept, 1)) / lengths
+        # A last piece of under a year has too few deaths, and joins the one before.
+        starts = _PIECES[self.follow_up >= 12 * (_PIECES + 1)]
+        sums = (np.add.reduceat(x, starts, axis=-1) for x in (deaths, background, exposure))
+        rate, frailty = fit_excess(self.exits.ages, *sums)
+        piece = np.searchsorted(12 * starts, np.arange(self.follow_up), side="right") - 1
+        return rate[:, piece] / 12, frailty
+
+
+def fit_excess(
+    ages: FloatArray, deaths: FloatArray, background: FloatArray, exposure: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Fit deaths ~ Poisson(background + exposure * rate[piece] * exp(slope * age)).
+
+    Each round takes Newton's step in the rates, which may near zero but not pass it. It then shares
+    the deaths between disease and background, and refits the slope to the disease's. That is
+    steady even where there is no excess, and so nothing to tell the slope.
+
+    Parameters
+    ----------
+    ages : ndarray, shape (ages,)
+    deaths, background, exposure : ndarray, shape (batch, ages, pieces)
+        Deaths observed, deaths expected, and person-years.
+
+    Returns
+    -------
+    rate : ndarray, shape (batch, pieces)
+        The excess hazard a year, at the mean of `ages`.
+    frailty : ndarray, shape (batch, ages)
+        What multiplies it at each age.
+    """
+    x = ages - ages.mean()
+    powers = np.stack([np.ones(len(x)), x, x**2])
+    slope, frailty = np.zeros((len(deaths), 1)), np.ones(deaths.shape[:2])
+    rate = ratio(deaths.sum(axis=1), exposure.sum(axis=1)) / 2
+    for _ in range(_ROUNDS):
+        at_risk = exposure * frailty[..., None]
+        per_death = ratio(at_risk, background + at_risk * rate[:, None])
+        score = np.sum(deaths * per_death - at_risk, axis=1)
+        step = ratio(score, np.sum(deaths * per_death**2, axis=1), -np.inf)
+        rate = np.maximum(rate + step, rate / 2)
+
+        excess = at_risk * rate[:, None]
+        excess = deaths * ratio(excess, background + excess)
+        count, age_sum, _ = (powers @ excess).swapaxes(0, 1)
+        moments = powers @ at_risk
+        _, mean, square = ratio(moments, moments[:, :1]).swapaxes(0, 1)
+        score = np.sum(age_sum - count * mean, axis=1, keepdims=True)
+        # The small constant holds the slope at zero where all at risk have one age.
+        information = np.sum(count * (square - mean**2 + 1e-3), axis=1, keepdims=True)
+        step = np.clip(ratio(score, information), -0.02, 0.02)
+        slope = np.clip(slope + step, -_STEEPEST, _STEEPEST)
+        frailty = np.exp(slope * x)
+        rate = ratio(count, (frailty[:, None] @ exposure)[:, 0])
+    return rate, frailty
+
+
+def _kept(curves: FloatArray) -> FloatArray:
+    """The share of those alive at each time who reach the next."""
+    return ratio(curves[..., 1:], curves[..., :-1])
