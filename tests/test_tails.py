@@ -1,6 +1,6 @@
 """The tail of a survival curve: the last few at risk, the survivors' ages, and what is said."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -277,3 +277,53 @@ def test_a_row_may_be_split_into_halves(method):
         for c in (cohort, halves)
     )
     assert_allclose(whole, split, rtol=1e-9)
+
+
+def steady(size=400):
+    """Deaths at a rate of 0.15, followed for 6 years."""
+    time = -np.log((np.arange(size) + 0.5) / size) / 0.15
+    return patients(np.minimum(time, 6), (time <= 6).astype(int))
+
+
+def said_narrow(result):
+    notes = [note for note in result.notes if "too narrow" in note and "method='blend'" in note]
+    return bool(notes), "too narrow" in result.methods()
+
+
+@pytest.mark.parametrize("method", [*METHODS, "flexible"])
+def test_an_interval_that_is_too_narrow_says_so_without_a_warning(method):
+    result = loss(steady(), population=flat_population(0.05), method=method, seed=1)
+    assert said_narrow(result) == (method != "blend",) * 2
+    assert not any("narrow" in warning for warning in result.warnings)
+
+
+def test_no_interval_is_called_narrow_if_there_is_none_or_nothing_is_extrapolated():
+    assert said_narrow(loss(steady(), **FLAT)) == (False, False)
+    assert not said_narrow(loss(steady(), population=FLAT["population"], horizon=5, seed=1))[0]
+    trial = lt.backtest(steady(), population=FLAT["population"], cut=3, horizon=5)
+    assert said_narrow(trial) == (False, False)
+
+
+def test_a_user_of_blend_is_not_told_to_use_it():
+    for method in ("cure", "blend"):
+        warnings = loss(steady(), method=method, population=flat_population(0.01)).warnings
+        (warning,) = (w for w in warnings if w.startswith("Most of life expectancy"))
+        assert ("blend" in warning) == (method != "blend")
+
+
+@dataclass(frozen=True)
+class Tuned(Fifth):
+    rate: float = 0.1
+
+
+@pytest.mark.parametrize("method", [lt.Rolling(), lt.Cure(), lt.Constant(), lt.Blend(), Tuned()])
+def test_methods_change_with_every_field_of_the_extrapolator(method):
+    def nudged(value):
+        if isinstance(value, bool | str):
+            return not value if isinstance(value, bool) else value + "2"
+        return value[:-1] if isinstance(value, tuple) else value * (1 - 1e-9)
+
+    changed = [replace(method, **{name: nudged(value)}) for name, value in vars(method).items()]
+    texts = [loss(steady(), method=m, **FLAT).methods() for m in (method, *changed)]
+    assert len(set(texts)) == len(texts)
+    assert ("survivors' own" in texts[0]) == (method.name in ("cure", "constant", "blend"))

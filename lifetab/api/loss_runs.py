@@ -39,7 +39,8 @@ def estimate_block(
     stream = np.random.SeedSequence(seed or 0, spawn_key=(index, block.start))
     check_ages = not block.start and isinstance(method, Rolling) and not method.survivor_ages
     draws = block.stop - block.start
-    return fit(stratum, draws=draws, seed=stream, rivals=rivals, check_ages=check_ages)
+    loss = fit(stratum, draws=draws, seed=stream, rivals=rivals, check_ages=check_ages)
+    return replace(loss, method=method.name)
 
 
 def in_blocks(done: Sequence[StratumLoss | str], blocks: list[slice], count: int) -> FloatArray:

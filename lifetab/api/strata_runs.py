@@ -15,6 +15,7 @@ from lifetab.inputs.strata import Strata
 from lifetab.plugins import _calls
 from lifetab.plugins._protocols import Extrapolator
 from lifetab.plugins._registry import resolve
+from lifetab.results.extrapolation import TOO_NARROW
 from lifetab.survival.default_model import flexible_loss
 from lifetab.survival.lifetime import Span
 from lifetab.survival.loss import StratumLoss, stratum_loss
@@ -79,13 +80,21 @@ def remark_on(fits: Sequence[StratumLoss | None], patients: Patients, notes: Not
     def where(found: dict[int, str]) -> str:
         return listing((f"{text}{strata.clause(i)}" for i, text in found.items()), sep="; ")
 
+    method = next(iter(given.values())).method
+    if method in TOO_NARROW and any(f.extrapolated and len(f.patients) > 1 for f in given.values()):
+        notes.add(
+            f"An interval from method={method!r} leaves out the error of extrapolation, so it is "
+            "too narrow. That of method='blend' allows for it."
+        )
     if heavy := {
         i: f"{f.share_extrapolated:.0%}" for i, f in given.items() if f.share_extrapolated > 0.5
     }:
-        notes.warn(
-            f"Most of life expectancy is extrapolated ({where(heavy)}). Compare methods: only "
-            "the interval of method='blend' covers their disagreement."
+        advice = (
+            "Report the interval with the estimate, or count fewer years with horizon."
+            if method == "blend"
+            else "Compare methods: only the interval of method='blend' covers their disagreement."
         )
+        notes.warn(f"Most of life expectancy is extrapolated ({where(heavy)}). {advice}")
     if few := {i: f"{weight[i]:g}" for i in given if weight[i] < 10}:
         notes.warn(f"There are under 10 patients ({where(few)}), too few for a sound interval.")
     if negative := {

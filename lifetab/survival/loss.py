@@ -49,6 +49,12 @@ class StratumLoss:
     observed_years: float = 0.0  # the area under Kaplan-Meier, over all follow-up
     well_followed: int | None = None  # the last month with enough at risk, which tails start from
     on_survivor_ages: tuple[float, float] | None = None  # both expectancies, if pooled ages served
+    method: str = "flexible"  # the name of what made it
+
+    @property
+    def extrapolated(self) -> bool:
+        """Whether either life expectancy rests on an extrapolation."""
+        return self.share_extrapolated > 0 or self.referent_follow_up is not None
 
     @property
     def figures(self) -> FloatArray:
