@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import pytest
+import simulated
 from builders import flat_population, patients
 from numpy.testing import assert_allclose
 from pytest import approx
@@ -327,3 +328,32 @@ def test_methods_change_with_every_field_of_the_extrapolator(method):
     texts = [loss(steady(), method=m, **FLAT).methods() for m in (method, *changed)]
     assert len(set(texts)) == len(texts)
     assert ("survivors' own" in texts[0]) == (method.name in ("cure", "constant", "blend"))
+
+
+def test_blends_draws_let_a_lasting_excess_grow_with_the_expected_hazard():
+    # The expected hazard is 0.01 a month during follow-up and 0.04 after it, and the excess is
+    # 0.005. Growing as the power g of that fourfold rise, the excess becomes 0.005 * 4 ** g.
+    expected = np.tile(np.exp(-np.cumsum(np.repeat([0, 0.01, 0.04], [1, 36, 12]))), (500, 1))
+    observed = expected[:, :37] * np.exp(-0.005 * np.arange(37))
+    curves = lt.Curves(observed, expected, np.full(37, 100.0))
+
+    def powers(rng):
+        whole = lt.Blend(rolling=0, cure=0, constant=1).extrapolate(curves, rng)
+        excess = np.log(whole[:, 36] / whole[:, 48]) / 12 - 0.04
+        return np.log(excess / 0.005) / np.log(4)
+
+    assert_allclose(powers(None), 0, atol=1e-9)
+    quantiles = np.quantile(powers(np.random.default_rng(1)), [0, 0.5, 1])
+    assert_allclose(quantiles, [0, 0.25, 0.5], atol=0.03)
+    with pytest.raises(lt.InputError, match="between 0 and 1"):
+        lt.Blend(excess_growth=2)
+
+
+def test_blend_covers_the_truth_where_fatality_rises_with_age():
+    registry, cohorts = simulated.typical("fatality rises with age"), 40
+    cohort = registry.sample(1500 * cohorts, np.random.default_rng(1)).round({"age": 0})
+    cohort["run"] = np.arange(len(cohort)) % cohorts
+    options = {"population": simulated.population(), "age_offset": 0, "by": "run", "seed": 1}
+    frame, truth = loss(cohort, method="blend", **options).to_frame(), registry.truth()[0]
+    covered = (frame["life_expectancy_low"] < truth) & (truth < frame["life_expectancy_high"])
+    assert covered.mean() > 0.95 - 3 * np.sqrt(0.95 * 0.05 / cohorts)

@@ -1,6 +1,8 @@
 """A weighted mean of the three extrapolators, whose draws span their disagreement."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -9,7 +11,7 @@ from lifetab._arrays import FloatArray
 from lifetab.errors import InputError
 from lifetab.survival.curves import Curves
 from lifetab.survival.rolling import Rolling
-from lifetab.survival.tails import Constant, Cure
+from lifetab.survival.tails import Constant, Cure, lasting_excess
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,8 @@ class Blend:
 
     Excess mortality mostly fades but does not end, so `cure` errs high where `constant` errs
     low, and `rolling` adds the trend. Each bootstrap draw takes its own mix, from a Dirichlet
-    distribution around the weights.
+    distribution around the weights. The mixes span an excess that fades, but none has one that
+    grows as patients age, so each draw also takes its own growth for `constant`'s.
 
     Attributes
     ----------
@@ -30,6 +33,9 @@ class Blend:
         Follow-up ends at the last month with this many patients at risk.
     survivor_ages : bool
         Take expected survival from the survivors' own mix of ages, not the pooled referents'.
+    excess_growth : float
+        In a draw, the lasting excess hazard grows as a power of the expected one, drawn evenly
+        from 0 to this. At 1 it would keep pace. It moves the interval, and not the estimate.
     """
 
     name: ClassVar[str] = "blend"
@@ -39,6 +45,7 @@ class Blend:
     concentration: float = 0.25
     min_at_risk: float = 10
     survivor_ages: bool = True
+    excess_growth: float = 0.5
 
     def __post_init__(self) -> None:
         weights = self.rolling, self.cure, self.constant
@@ -49,16 +56,19 @@ class Blend:
                 "The weights of blend must be zero or more and not all zero, and its "
                 "concentration must be above zero."
             )
+        if not 0 <= self.excess_growth <= 1:
+            raise InputError(f"excess_growth={self.excess_growth} must lie between 0 and 1.")
 
     def extrapolate(self, curves: Curves, rng: np.random.Generator | None) -> FloatArray:
-        weights: dict[Rolling | Cure | Constant, float] = {
-            Rolling(): self.rolling,
-            Cure(): self.cure,
-            Constant(): self.constant,
-        }
-        methods = [method for method, weight in weights.items() if weight > 0]
-        mix = np.array([[weights[method] for method in methods]]) / sum(weights.values())
+        weights, batch = np.array([self.rolling, self.cure, self.constant]), len(curves.observed)
+        used = np.flatnonzero(weights)
+        mix, growth = weights[None, used] / weights.sum(), None
         if rng is not None:
-            mix = rng.dirichlet(self.concentration * mix[0], len(curves.observed))
-        each = np.stack([method.extrapolate(curves, None) for method in methods])
-        return np.sum(mix.T[..., None] * each, axis=0)
+            mix = rng.dirichlet(self.concentration * mix[0], batch)
+            growth = rng.uniform(0, self.excess_growth, (batch, 1))
+        methods: list[Callable[[], FloatArray]] = [
+            partial(Rolling().extrapolate, curves, None),
+            partial(Cure().extrapolate, curves, None),
+            partial(lasting_excess, curves, Constant().window, growth),
+        ]
+        return np.sum(mix.T[..., None] * np.stack([methods[i]() for i in used]), axis=0)

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from lifetab._arrays import FloatArray
+from lifetab._arrays import FloatArray, ratio
 from lifetab.errors import InputError
 from lifetab.survival.curves import Curves
 
@@ -54,8 +54,21 @@ class Constant:
             raise InputError(f"window={self.window} must be a share above 0 and at most 1.")
 
     def extrapolate(self, curves: Curves, rng: np.random.Generator | None) -> FloatArray:
-        size = max(round(self.window * curves.follow_up), 1)
-        relative = curves.relative
-        monthly = np.maximum(np.log(relative[:, [-1 - size]] / relative[:, -1:]) / size, 0)
-        months = np.arange(1, curves.months_ahead + 1)
-        return curves.extend(relative[:, -1:] * np.exp(-monthly * months))
+        return lasting_excess(curves, self.window)
+
+
+def lasting_excess(curves: Curves, window: float, growth: FloatArray | None = None) -> FloatArray:
+    """Lifetime curves, if the mean excess hazard of the last `window` of follow-up lasts.
+
+    With `growth`, shape (batch, 1), it is multiplied by that power of the rise in the expected
+    hazard since the window: 0 keeps it constant, and 1 keeps the mortality ratio constant.
+    """
+    end, relative = curves.follow_up, curves.relative
+    size = max(round(window * end), 1)
+    monthly = np.maximum(np.log(relative[:, [-1 - size]] / relative[:, -1:]) / size, 0)
+    multiple = np.ones((1, curves.months_ahead))
+    if growth is not None:
+        hazard = -np.diff(np.log(np.maximum(curves.expected[:, end - size :], 1e-300)))
+        rise = ratio(hazard[:, size:], hazard[:, :size].mean(axis=1, keepdims=True))
+        multiple = np.maximum(rise, 1) ** growth
+    return curves.extend(relative[:, -1:] * np.exp(-monthly * np.cumsum(multiple, axis=1)))
