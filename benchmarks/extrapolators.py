@@ -21,6 +21,7 @@ import lifetab as lt
 
 METHODS = ("rolling", "cure", "constant", "blend", "flexible")
 CUTS, HORIZON = (3, 5, 8), 16
+SEARCH_SEED, TABLE_SEED = 1, 3
 REAL = (
     {"cohort": "colon_cohort", "population": "colon_population_rates", "by": "stage"},
     {"cohort": "mgus_cohort", "population": "us_population_rates"},
@@ -66,6 +67,7 @@ def one_registry(seed: int, number: int, methods: tuple[str, ...]) -> list[dict[
             continue
         row["bias"] = found["life_expectancy"] / truth - 1
         row["covered"] = float(found["life_expectancy_low"] < truth < found["life_expectancy_high"])
+        row["width"] = found["life_expectancy_high"] - found["life_expectancy_low"]
         row["loss_covered"] = float(found["loss_low"] < referents - truth < found["loss_high"])
         rows.append(row)
     return rows
@@ -77,15 +79,15 @@ def simulate(count: int, seed: int, methods: tuple[str, ...]) -> pd.DataFrame:
 
 
 def table(count: int) -> None:
-    runs = simulate(count, 2, METHODS)
+    runs = simulate(count, TABLE_SEED, METHODS)
     print(
         "| method | cohorts | backtest error | lifetime bias | lifetime error | coverage of life "
-        "expectancy | coverage of loss | refused |\n" + "|---" * 8 + "|"
+        "expectancy | coverage of loss | mean width | refused |\n" + "|---" * 9 + "|"
     )
     for method in METHODS:
         real = np.abs([error for data in REAL for error in backtest_errors(method, **data)])
         print(
-            f"| **{method}** | real | {np.nanmean(real):.2%} | | | | | "
+            f"| **{method}** | real | {np.nanmean(real):.2%} | | | | | | "
             f"{np.isnan(real).sum()} of {len(real)} |"
         )
         own = runs[runs["method"] == method]
@@ -95,13 +97,13 @@ def table(count: int) -> None:
                 f"| | {name} | {error:.2%} | {rows['bias'].mean():+.1%} | "
                 f"{rows['bias'].abs().mean():.2%} | "
                 f"{rows['covered'].mean():.1%} | {rows['loss_covered'].mean():.1%} | "
-                f"{rows['bias'].isna().sum()} of {len(rows)} |"
+                f"{rows['width'].mean():.2f} | {rows['bias'].isna().sum()} of {len(rows)} |"
             )
 
 
 def choose(count: int) -> None:
     """Errors are linear in the mix, so every mix follows from the three methods' own."""
-    runs = simulate(count, 1, METHODS[:3])
+    runs = simulate(count, SEARCH_SEED, METHODS[:3])
     lifetime = runs.pivot_table("bias", "number", "method")[list(METHODS[:3])].to_numpy()
     backtests = np.column_stack(
         [np.concatenate(runs["backtests"][runs["method"] == m].tolist()) for m in METHODS[:3]]
@@ -124,4 +126,4 @@ def choose(count: int) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", lt.LifetabWarning)
     numbers = [int(word) for word in sys.argv[1:] if word.isdigit()]
-    (choose if "--choose" in sys.argv else table)(numbers[0] if numbers else 500)
+    (choose if "--choose" in sys.argv else table)(numbers[0] if numbers else 100 * len(KINDS))
