@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import simulated
-from builders import flat_population, patients
+from builders import COLON, flat_population, patients
 from numpy.testing import assert_allclose
 from pytest import approx
 
@@ -357,3 +357,69 @@ def test_blend_covers_the_truth_where_fatality_rises_with_age():
     frame, truth = loss(cohort, method="blend", **options).to_frame(), registry.truth()[0]
     covered = (frame["life_expectancy_low"] < truth) & (truth < frame["life_expectancy_high"])
     assert covered.mean() > 0.95 - 3 * np.sqrt(0.95 * 0.05 / cohorts)
+
+
+def warned(result, words):
+    return [warning for warning in result.warnings if words in warning]
+
+
+def test_rolling_warns_with_the_figure_that_its_remedy_gives(cli):
+    options = two_ages()
+    (warning,) = warned(loss(**options), "survivor_ages=True")
+    remedied = loss(**options, method=lt.Rolling(survivor_ages=True))
+    found = remedied.to_frame()["life_expectancy"][0]
+    assert found == approx(TWO_AGES, rel=0.005)
+    assert f"life expectancy is {found:.2f} " in warning
+    assert not warned(remedied, "survivor_ages")
+
+    options["cohort"].to_csv("cohort.csv", index=False)
+    options["population"].to_csv("rates.csv", index=False)
+    assert "--set survivor_ages=true" in warning
+    run = cli("loss cohort.csv --population rates.csv --bootstrap 0 --set survivor_ages=true")
+    assert f"{found:.2f}" in run.stdout
+
+
+@pytest.mark.parametrize(
+    "data", [COLON, COLON | {"by": "stage"}, US | {"cohort": "mgus_cohort"}], ids=str
+)
+def test_ordinary_cohorts_get_no_warning_about_their_tails(data):
+    result = loss(**data | {"bootstrap": 0})
+    assert list(result.warnings) == warned(result, "carried forward")
+
+
+def test_one_long_follow_up_that_stands_for_many_is_pointed_out():
+    # Kaplan-Meier stays at 1/2 from year 1 to 40, on the word of one woman after year 5.
+    time = np.repeat([1, 5, 40], [500, 499, 1])
+    cohort = patients(time, (time == 1).astype(int))
+    result = loss(cohort, method=Fifth(), **FLAT)
+    assert result.to_frame()["life_expectancy"][0] > 1 + 39 / 2
+    assert warned(result, "followed far longer")
+    stopped = loss(cohort, method=Fifth(), horizon=5, **FLAT)
+    assert stopped.to_frame()["life_expectancy"][0] == approx(3)
+    assert not warned(stopped, "followed far longer")
+    assert not warned(loss(women(), method=Fifth(), **FLAT), "followed far longer")
+
+
+@pytest.mark.parametrize("method", ["rolling", "flexible"])
+def test_observed_years_share_the_horizon_discount_and_standard(method):
+    # Nobody is censored before the horizon, so they are a mean of discounted lives.
+    cohort = steady().assign(age=np.where(np.arange(400) % 3 == 0, 50.5, 70.5))
+    cohort.loc[cohort["age"] > 60, "years"] /= 2
+    cohort.loc[cohort["dead"] == 0, "years"] = 6
+    lived = -np.expm1(-np.log(1.03) * np.minimum(cohort["years"], 5)) / np.log(1.03)
+    standard = {"0-59": 0.8, "60+": 0.2}
+    result = loss(cohort, method=method, horizon=5, discount=0.03, standardise=standard, **FLAT)
+    assert result._fits[0].observed_years == approx(
+        lived.groupby(cohort["age"]).mean() @ [0.8, 0.2]
+    )
+
+
+def test_a_model_that_falls_below_the_years_observed_is_warned_of():
+    # These women outlive the population, which an excess hazard cannot follow.
+    options = {"population": flat_population(0.3), "bootstrap": 0}
+    result = loss(women(), method="flexible", **options)
+    assert result.to_frame()["life_expectancy"][0] < 0.9 * LIVED
+    assert f"against {LIVED:.2f}" in warned(result, "below the years already observed")[0]
+    remedied = loss(women(), method="blend", **options)
+    assert remedied.to_frame()["life_expectancy"][0] == approx(LIVED, abs=0.04)
+    assert not warned(remedied, "below the years")

@@ -12,8 +12,9 @@ from lifetab.inputs.standard import Standard
 from lifetab.inputs.strata import Strata
 from lifetab.plugins import _builtin, _calls
 from lifetab.survival.backtest import Trial, run_trial
-from lifetab.survival.lifetime import Span
+from lifetab.survival.lifetime import Span, observed_years
 from lifetab.survival.loss import Stratum, StratumLoss
+from lifetab.survival.resampling import to_standard
 from lifetab.survival.rolling import Rolling
 from lifetab.survival.tails import Cure
 
@@ -34,8 +35,14 @@ def estimate_block(
     if not block.start:
         rivals = {r.name: _calls.tail(r) for r in _builtin.lifetab_extrapolators()}
     if method == "flexible":
-        loss = fit(stratum)
-        return replace(loss, rivals=fitter(Cure(), span)(stratum, rivals=rivals).rivals)
+        loss, weight = fit(stratum), stratum.patients.weight
+        if stratum.standard is not None:
+            weight = to_standard(weight, *stratum.standard)
+        return replace(
+            loss,
+            rivals=fitter(Cure(), span)(stratum, rivals=rivals).rivals,
+            observed_years=observed_years(stratum.patients, weight, span),
+        )
     stream = np.random.SeedSequence(seed or 0, spawn_key=(index, block.start))
     check_ages = not block.start and isinstance(method, Rolling) and not method.survivor_ages
     draws = block.stop - block.start

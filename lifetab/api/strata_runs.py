@@ -22,6 +22,10 @@ from lifetab.survival.loss import StratumLoss, stratum_loss
 
 T = TypeVar("T")
 Method = Extrapolator | Literal["flexible"]
+# Shares of life expectancy that are worth a warning.
+_BELOW_OBSERVED = 0.02  # a sound model of a few hundred patients strays this far from Kaplan-Meier
+_OTHER_AGES = 0.04  # ordinary strata differ by up to 3%, half of rolling's own typical error
+_ON_THE_LAST_FEW = 0.05
 
 
 def read_method(method: str | Extrapolator) -> Method:
@@ -95,6 +99,30 @@ def remark_on(fits: Sequence[StratumLoss | None], patients: Patients, notes: Not
             else "Compare methods: only the interval of method='blend' covers their disagreement."
         )
         notes.warn(f"Most of life expectancy is extrapolated ({where(heavy)}). {advice}")
+    if short := {
+        i: f"{f.patients[0]:.2f} against {f.observed_years:.2f}"
+        for i, f in given.items()
+        if f.patients[0] < (1 - _BELOW_OBSERVED) * f.observed_years
+    }:
+        notes.warn(
+            f"Life expectancy is below the years already observed ({where(short)}), so the model "
+            "fits badly. Use method='blend', which keeps every observed year."
+        )
+    if younger := {i: text for i, f in given.items() if (text := _on_survivor_ages(f))}:
+        notes.warn(
+            "The survivors' ages are not those of the pooled referents that method='rolling' "
+            f"carries them on. On their own ages, {where(younger)}. For that, give "
+            "method=Rolling(survivor_ages=True), or --set survivor_ages=true."
+        )
+    if lone := {
+        i: f"{f.share_on_last_few:.0%}"
+        for i, f in given.items()
+        if f.share_on_last_few > _ON_THE_LAST_FEW
+    }:
+        notes.warn(
+            f"Part of life expectancy ({where(lone)}) rests on a few people who were followed far "
+            "longer than the rest. Check the longest follow-up times, or stop sooner with horizon."
+        )
     if few := {i: f"{weight[i]:g}" for i in given if weight[i] < 10}:
         notes.warn(f"There are under 10 patients ({where(few)}), too few for a sound interval.")
     if negative := {
@@ -111,3 +139,16 @@ def remark_on(fits: Sequence[StratumLoss | None], patients: Patients, notes: Not
             (strata.label(i) or "all" for i, f in given.items() if f.model == model), sep="; "
         )
         (notes.warn if "converge" in model else notes.add)(f"The model ({model}) serves: {used}.")
+
+
+def _on_survivor_ages(fit: StratumLoss) -> str:
+    """The figures that the survivors' own ages would give, if they differ materially."""
+    if fit.on_survivor_ages is None:
+        return ""
+    (lived, expected), (pooled, referents) = fit.on_survivor_ages, fit.figures[:2, 0]
+    if max(abs(lived / pooled - 1), abs(expected / referents - 1)) <= _OTHER_AGES:
+        return ""
+    return (
+        f"life expectancy is {lived:.2f} (not {pooled:.2f}) and the loss {expected - lived:.2f} "
+        f"(not {referents - pooled:.2f})"
+    )

@@ -66,25 +66,25 @@ class LastFew:
         `tail` is extrapolated monthly survival, shape (batch, months + 1). Where Kaplan-Meier is
         higher it stands, so that no year which was observed is taken away.
         """
-        return self._survival(tail, self._step(times), times)
+        step = self._step(times)
+        return np.maximum(self._shares(tail, step, times), self.kaplan_meier[:, step])
 
-    def unseen(self, tail: FloatArray, times: FloatArray) -> FloatArray:
-        """Mean survival in excess of Kaplan-Meier between `times`; shape (batch, times - 1).
+    def lead(self, tail: FloatArray, times: FloatArray) -> FloatArray:
+        """Their shares less Kaplan-Meier, at both ends of each interval; (2, batch, times - 1).
 
         `times` rise from the first exit, and every later exit is among them.
         """
         step = self._step(times[:-1])
-        ends = self._survival(tail, step, times[:-1]) + self._survival(tail, step, times[1:])
-        return ends / 2 - self.kaplan_meier[:, step]
+        ends = [self._shares(tail, step, end) for end in (times[:-1], times[1:])]
+        return np.stack(ends) - self.kaplan_meier[:, step]
 
     def _step(self, times: FloatArray) -> IntArray:
         return np.searchsorted(self.times, times, side="right") - 1
 
-    def _survival(self, tail: FloatArray, step: IntArray, times: FloatArray) -> FloatArray:
+    def _shares(self, tail: FloatArray, step: IntArray, times: FloatArray) -> FloatArray:
         at_exit = _between_months(tail, self.times)
         handed = ratio(self.censored, np.where(at_exit > _NOBODY, at_exit, 0)).cumsum(axis=1)
-        shares = self.followed[:, step] + handed[:, step] * _between_months(tail, times)
-        return np.maximum(shares, self.kaplan_meier[:, step])
+        return self.followed[:, step] + handed[:, step] * _between_months(tail, times)
 
 
 def find_last_few(people: Steps, min_at_risk: float) -> tuple[int, float]:

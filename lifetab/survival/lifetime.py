@@ -83,6 +83,15 @@ def observed_years(group: Group, weights: FloatArray, span: Span) -> float:
 
 
 @dataclass(frozen=True, eq=False)
+class Lifetime:
+    """Survival to the end of life."""
+
+    curve: FloatArray  # monthly
+    years: float
+    share_on_last_few: float = 0.0  # there only because they stand for many who were censored
+
+
+@dataclass(frozen=True, eq=False)
 class Observed:
     """A group's curves under a batch of weightings, before any extrapolation."""
 
@@ -100,18 +109,19 @@ class Observed:
         """Life expectancies of some of the batch: the years observed, and those extrapolated."""
         if self.last_few is None:
             return self.area[rows]
-        return self._years(self.last_few, self._tail(method, rows, rng), rows)
+        return self._years(self.last_few, self._tail(method, rows, rng), rows)[0]
 
-    def estimate(self, method: Tail) -> tuple[FloatArray, float]:
-        """The first weighting's monthly curve and life expectancy."""
+    def estimate(self, method: Tail) -> Lifetime:
+        """The first weighting's curve and life expectancy."""
         curve = np.pad(self.seen, (0, self._months - len(self.seen)))
         if self.last_few is None:
-            return curve, float(self.area[0])
+            return Lifetime(curve, float(self.area[0]))
         tail, months = self._tail(method, FIRST, None), np.arange(self._months) / 12
         later = months > self.last_few.times[0]
         ahead = self.last_few.take(FIRST).at(tail, months[later])[0]
         curve[later] = np.maximum(curve[later], ahead)
-        return curve, float(self._years(self.last_few, tail, FIRST)[0])
+        (years,), (floor,) = self._years(self.last_few, tail, FIRST)
+        return Lifetime(curve, float(years), float(floor / years))
 
     def months_seen(self, curve: FloatArray) -> int:
         """The last month up to which the estimate's `curve` is Kaplan-Meier's own."""
@@ -142,12 +152,14 @@ class Observed:
             )
         return tail
 
-    def _years(self, few: LastFew, tail: FloatArray, rows: slice) -> FloatArray:
+    def _years(self, few: LastFew, tail: FloatArray, rows: slice) -> tuple[FloatArray, FloatArray]:
+        """Life expectancies, and the years of each that are there only as Kaplan-Meier's floor."""
         months = np.arange(tail.shape[1]) / 12
         times = np.unique(np.concatenate([few.times, np.minimum(months, self.span.horizon)]))
         times = times[times >= few.times[0]]
-        unseen = np.sum(few.take(rows).unseen(tail, times) * self.span.widths(times), axis=1)
-        return self.area[rows] + np.where(unseen > _ROUND_OFF, unseen, 0)
+        lead = few.take(rows).lead(tail, times) * self.span.widths(times)
+        unseen, floor = (np.maximum(side, 0).sum(axis=(0, 2)) / 2 for side in (lead, -lead))
+        return self.area[rows] + np.where(unseen > _ROUND_OFF, unseen, 0), floor
 
 
 def end_of_follow_up(group: Group, span: Span, min_at_risk: float) -> tuple[int, bool]:

@@ -50,6 +50,7 @@ class StratumLoss:
     well_followed: int | None = None  # the last month with enough at risk, which tails start from
     on_survivor_ages: tuple[float, float] | None = None  # both expectancies, if pooled ages served
     method: str = "flexible"  # the name of what made it
+    share_on_last_few: float = 0.0  # see `Lifetime`; the larger of the two sides'
 
     @property
     def extrapolated(self) -> bool:
@@ -104,11 +105,14 @@ def stratum_loss(
             return lived, span.area(own.curves.expected[rows])
         return lived, matched.years(method, rows, rng)
 
-    curve, lived = own.estimate(tail)
+    estimate = own.estimate(tail)
+    curve, lived, on_last_few = estimate.curve, estimate.years, estimate.share_on_last_few
     life_table = own.curves.expected[0]
     referent_curve, expected, referent_follow_up = life_table, float(span.area(life_table)), None
     if matched is not None:
-        referent_curve, expected = matched.estimate(tail)
+        theirs = matched.estimate(tail)
+        referent_curve, expected = theirs.curve, theirs.years
+        on_last_few = max(on_last_few, theirs.share_on_last_few)
         if expected > matched.area[0]:
             referent_follow_up = matched.months_seen(referent_curve)
     rng = np.random.default_rng([*seed.generate_state(2), 1])
@@ -138,6 +142,7 @@ def stratum_loss(
         observed_years=float(own.area[0]),
         well_followed=own.curves.follow_up,
         on_survivor_ages=on_survivor_ages,
+        share_on_last_few=on_last_few,
     )
 
 
