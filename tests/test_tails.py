@@ -423,3 +423,11 @@ def test_a_model_that_falls_below_the_years_observed_is_warned_of():
     remedied = loss(women(), method="blend", **options)
     assert remedied.to_frame()["life_expectancy"][0] == approx(LIVED, abs=0.04)
     assert not warned(remedied, "below the years")
+
+
+def test_the_fit_stays_finite_where_a_background_rate_is_zero():
+    # Every death is among the old, and is one that their background rate explains.
+    exposure = np.full((1, 2, 2), 1000.0)
+    deaths = np.array([[[0, 0], [30.0, 1]]])
+    rate, frailty = fit_excess(np.array([5.0, 90]), deaths, exposure * [[0], [3000]], exposure)
+    assert_allclose(np.outer(frailty, rate), 0, atol=1e-9)

@@ -14,6 +14,7 @@ from lifetab._arrays import BoolArray, FloatArray, IntArray, ratio
 
 _PIECES = np.array([0, 1, 2, 3, 5, 7, 10, 15, 20, 30])  # the years at which each begins
 _STEEPEST = 0.15  # of the log excess hazard, a year of age; all-cause mortality has about 0.1
+_LEAST_RATE = 1e-15  # keeps the steps finite where the background rate is zero
 _ROUNDS = 40
 
 
@@ -82,7 +83,9 @@ class Survivors:
             own[end:] = _kept(size * np.exp(-risk * total) @ self.by_age[:, end:])
         # A draw's mix of sexes and dates is in `pooled`, but not in `by_age`.
         monthly *= ratio(_kept(pooled), _kept(patients @ self.by_age))
-        return np.cumprod(np.insert(np.minimum(monthly, 1), 0, 1, axis=1), axis=1)
+        expected = np.ones_like(pooled)
+        np.cumprod(np.minimum(monthly, 1), axis=1, out=expected[:, 1:])
+        return expected
 
     def _model(self, rows: slice) -> tuple[FloatArray, FloatArray]:
         """The excess hazard accrued in each month of follow-up, and its multiple at each age."""
@@ -125,7 +128,7 @@ def fit_excess(
     slope, frailty = np.zeros((len(deaths), 1)), np.ones(deaths.shape[:2])
     rate = ratio(deaths.sum(axis=1), exposure.sum(axis=1)) / 2
     for _ in range(_ROUNDS):
-        at_risk = exposure * frailty[..., None]
+        at_risk, rate = exposure * frailty[..., None], np.maximum(rate, _LEAST_RATE)
         per_death = ratio(at_risk, background + at_risk * rate[:, None])
         score = np.sum(deaths * per_death - at_risk, axis=1)
         step = ratio(score, np.sum(deaths * per_death**2, axis=1), -np.inf)
