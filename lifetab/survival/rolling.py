@@ -79,6 +79,11 @@ def roll(values: FloatArray, weights: FloatArray, months: int) -> FloatArray:
     size = len(weights)
     series = np.empty((len(values), size + months))
     series[:, :size] = values
-    for month in range(months):
-        series[:, size + month] = np.einsum("bs,s->b", series[:, month : size + month], weights)
+    if len(series) == 1:  # an estimate or a rival, where the cost is all in each call
+        (own,) = series
+        for month in range(months):
+            own[size + month] = weights.dot(own[month : size + month])
+    else:
+        for month in range(months):
+            series[:, size + month] = np.einsum("bs,s->b", series[:, month : size + month], weights)
     return series[:, size:]
