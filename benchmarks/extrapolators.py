@@ -22,13 +22,14 @@ import lifetab as lt
 METHODS = ("rolling", "cure", "constant", "blend", "flexible")
 CUTS, HORIZON = (3, 5, 8), 16
 SEARCH_SEED, TABLE_SEED = 1, 3
+Methods = tuple[str | lt.Extrapolator, ...]
 REAL = (
     {"cohort": "colon_cohort", "population": "colon_population_rates", "by": "stage"},
     {"cohort": "mgus_cohort", "population": "us_population_rates"},
 )
 
 
-def backtest_errors(method: str, **data: Any) -> list[float]:
+def backtest_errors(method: str | lt.Extrapolator, **data: Any) -> list[float]:
     errors = []
     for cut in CUTS:
         try:
@@ -42,7 +43,7 @@ def backtest_errors(method: str, **data: Any) -> list[float]:
     return errors
 
 
-def one_registry(seed: int, number: int, methods: tuple[str, ...]) -> list[dict[str, Any]]:
+def one_registry(seed: int, number: int, methods: Methods) -> list[dict[str, Any]]:
     """300 to 30,000 patients followed for 5 to 20 years; and the same disease, for backtests."""
     warnings.simplefilter("ignore", lt.LifetabWarning)
     rng, kind = np.random.default_rng([seed, number]), KINDS[number % len(KINDS)]
@@ -52,7 +53,11 @@ def one_registry(seed: int, number: int, methods: tuple[str, ...]) -> list[dict[
     )
     (truth, referents), rows = registry.truth(), []
     for method in methods:
-        row: dict[str, Any] = {"number": number, "kind": kind, "method": method}
+        row: dict[str, Any] = {
+            "number": number,
+            "kind": kind,
+            "method": getattr(method, "name", method),
+        }
         row["backtests"] = backtest_errors(method, cohort=long, population=population())
         try:
             found = (
@@ -73,7 +78,7 @@ def one_registry(seed: int, number: int, methods: tuple[str, ...]) -> list[dict[
     return rows
 
 
-def simulate(count: int, seed: int, methods: tuple[str, ...]) -> pd.DataFrame:
+def simulate(count: int, seed: int, methods: Methods) -> pd.DataFrame:
     tasks = [partial(one_registry, seed, number, methods) for number in range(count)]
     return pd.DataFrame([row for rows in lt.run_tasks(tasks, n_jobs=-1) for row in rows])
 
@@ -102,8 +107,8 @@ def table(count: int) -> None:
 
 
 def choose(count: int) -> None:
-    """Errors are linear in the mix, so every mix follows from the three methods' own."""
-    runs = simulate(count, SEARCH_SEED, METHODS[:3])
+    """Errors are all but linear in the mix, so every mix follows from the three methods' own."""
+    runs = simulate(count, SEARCH_SEED, (lt.Rolling(survivor_ages=True), "cure", "constant"))
     lifetime = runs.pivot_table("bias", "number", "method")[list(METHODS[:3])].to_numpy()
     backtests = np.column_stack(
         [np.concatenate(runs["backtests"][runs["method"] == m].tolist()) for m in METHODS[:3]]
