@@ -127,7 +127,7 @@ def _by_grid(
         rates = read(table)
         every_age = np.ones(len(rates.grid), dtype=bool)
         if not merging:
-            require_one_grid(rates, every_age, "keep those from {} on with where")
+            require_one_grid(rates, every_age, takes_age=False)
         own = on_own_grid(rates, every_age)
         if not own.any():
             return [rates]

@@ -119,7 +119,7 @@ def on_own_grid(rates: Rates, needed: BoolArray) -> BoolArray:
     return own
 
 
-def require_one_grid(rates: Rates, needed: BoolArray, start_at: str = "start at age={}") -> None:
+def require_one_grid(rates: Rates, needed: BoolArray, *, takes_age: bool = True) -> None:
     """A wide age group beside narrow ones is not a run of ages with no deaths."""
     own = on_own_grid(rates, needed)
     if not own.any():
@@ -128,7 +128,9 @@ def require_one_grid(rates: Rates, needed: BoolArray, start_at: str = "start at 
     shared = np.logical_and.reduce(present[own])
     common = rates.grid.ages[shared].tolist()
     if common and common[0] > start[0]:
-        fix = f"Add the younger ages, or {start_at.format(common[0])}."
+        fix = f"Add the younger ages, or keep those from {common[0]} on with where."
+        if takes_age:
+            fix = f"Add the younger ages, or start at age={common[0]}."
     elif rates.exposure is None or not common:
         fix = "Give every table the same age groups; rates can be merged only with their exposure."
     elif shared[: len(common)].all():

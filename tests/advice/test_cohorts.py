@@ -165,6 +165,7 @@ PATIENTS = [
         partial(net, SCENARIOS),
         "several scenarios",
         Remedy("by=", [NET, NET]),
+        Remedy("where=", NET),
     ),
     Case(
         "two columns of age",
@@ -620,11 +621,7 @@ MODELS = [
         "scenarios in a model",
         partial(mean_survival, SCENARIOS),
         "several scenarios",
-        Remedy(
-            "by=",
-            partial(mean_survival, COHORT),
-            optional=True,
-        ),
+        Remedy("where=", partial(mean_survival, COHORT)),
     ),
 ]
 
