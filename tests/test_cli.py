@@ -145,7 +145,7 @@ def test_warnings_go_to_standard_error(cli):
     run = cli("loss", COLON_ARGS, "--bootstrap 0")
     assert "carried forward" in run.stderr
     assert "carried forward" not in run.stdout
-    assert "7.016" in run.stdout
+    assert "6.997" in run.stdout
 
 
 def test_bad_input_exits_with_2_and_writes_nothing(cli):
@@ -191,7 +191,7 @@ def test_the_demo_prints_both_analyses_and_writes_one_page(cli):
     run = cli("demo --output page.html")
     women = float(re.search(r"([\d.]+) years for sex=female", run.stdout)[1])
     assert women == approx(77.690152 - 73.163959, abs=0.015)
-    assert re.search(r"distant.*12\.409", run.stdout)
+    assert re.search(r"distant.*12\.400", run.stdout)
     page = Path("page.html").read_text(encoding="utf-8")
     assert page.count("data:image/svg+xml") == 2
     assert "Statistics Denmark" in page

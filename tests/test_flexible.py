@@ -277,7 +277,10 @@ def test_blend_is_the_weighted_mean_and_its_draws_span_the_rivals():
     )
     result = lt.loss_of_life_expectancy(**options, method="blend")
     rivals, row = result.rivals().set_index("method")["loss"][:3], result.to_frame().iloc[0]
-    assert row["loss"] == approx(rivals @ [0.2, 0.4, 0.4])
+    on_own_ages = lt.loss_of_life_expectancy(**options, method=lt.Rolling(survivor_ages=True))
+    parts = [on_own_ages.to_frame()["loss"][0], *rivals[1:]]
+    # The last few at risk enter after the mix, and not linearly.
+    assert row["loss"] == approx(np.dot(parts, [0.2, 0.4, 0.4]), abs=1e-3)
     assert row["loss_low"] < rivals.min() < rivals.max() < row["loss_high"]
 
 
@@ -294,8 +297,12 @@ def test_mean_backtest_errors_on_the_real_cohorts():
         ]
         return 100 * pd.concat(run.to_frame() for run in runs)["relative_bias"].abs().mean()
 
+    pooled = {"survivor_ages": False}  # as the published figures have it
     assert_allclose(
-        [*map(error, ("rolling", "cure", "constant"))], [3.6, 4.9, 7.6], atol=0.05, rtol=0
+        [*map(error, ("rolling", lt.Cure(**pooled), lt.Constant(**pooled)))],
+        [3.6, 4.9, 7.6],
+        atol=0.05,
+        rtol=0,
     )
-    assert error(lt.Blend(rolling=1, cure=1, constant=0)) == approx(2.4, abs=0.05)
-    assert error("blend") <= 2.7
+    assert error(lt.Blend(rolling=1, cure=1, constant=0, **pooled)) == approx(2.4, abs=0.05)
+    assert error("blend") < 2

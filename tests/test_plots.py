@@ -24,7 +24,7 @@ def test_the_shaded_area_is_the_loss_and_the_tail_is_dashed():
     area = abs(x @ np.roll(y, 1) - y @ np.roll(x, 1)) / 2
     assert area == approx(result.to_frame()["loss"][0], abs=0.02)
     (dashed,) = (line for line in ax.lines if line.get_linestyle() == "--")
-    assert dashed.get_xdata()[0] == 249 / 12
+    assert dashed.get_xdata()[0] == 251 / 12
 
 
 RESULTS = {

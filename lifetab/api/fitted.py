@@ -36,7 +36,7 @@ from lifetab.results.loss import Loss, measures, with_limits
 from lifetab.results.options import describe_model, describe_options
 from lifetab.results.survival import log_limits
 from lifetab.survival.flexible import Fit
-from lifetab.survival.lifetime import Group, Span
+from lifetab.survival.lifetime import Group, Span, observed_years
 from lifetab.survival.predictions import (
     MEASURES,
     TAILS,
@@ -166,12 +166,19 @@ class FlexibleModel(Result):
         reading = [row for row in self._reading if row.role != "last rates"]  # it is of follow-up
         notes.take_over(self.notes, self.warnings, reading, self._inputs)
         patients, z, weight = self._subjects(data, by, standardise, notes)
-        years = self._years(patients, z, weight, read_span(horizon, discount), tail, start)
+        span = read_span(horizon, discount)
+        years = self._years(patients, z, weight, span, tail, start)
         end = self._fit.end if tail == "linear" else min(start, self._fit.end)
         fits = tuple(
             mean_loss(years, rows, weight, i, end, of_ratios=proportion == "mean-of-ratios")
             for i, rows in enumerate(patients.rows())
         )
+        group, entry, used = self._window
+        if data is None and len(used) == len(entry) and not entry.any():
+            fits = tuple(
+                replace(fit, observed_years=observed_years(group.take(rows), weight[rows], span))
+                for fit, rows in zip(fits, patients.rows(), strict=True)
+            )
         remark_on(fits, patients, notes)
         census = patients.census()
         check_referents(fits, census["_mean_age"], patients.strata, notes)

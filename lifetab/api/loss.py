@@ -180,7 +180,7 @@ def loss_of_life_expectancy(
     ]
     done = list(run_tasks(tasks, n_jobs=n_jobs, scheduler=scheduler, progress=progress))
     fits = settle(done[:: len(blocks)], patients.strata, notes)
-    remark_on(fits, patients, notes)
+    remark_on(fits, patients, notes, intervals=bool(bootstrap))
     census = patients.census()
     check_referents(fits, census["_mean_age"], patients.strata, notes)
     figures = side_by_side(fits) if chosen == "flexible" else in_blocks(done, blocks, len(fits))

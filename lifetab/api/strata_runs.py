@@ -26,6 +26,7 @@ Method = Extrapolator | Literal["flexible"]
 _BELOW_OBSERVED = 0.02  # a sound model of a few hundred patients strays this far from Kaplan-Meier
 _OTHER_AGES = 0.04  # ordinary strata differ by up to 3%, half of rolling's own typical error
 _ON_THE_LAST_FEW = 0.05
+_OFTEN_NEGATIVE = 0.05  # of exits; an excess that has ended is fitted as just below zero at a few
 
 
 def read_method(method: str | Extrapolator) -> Method:
@@ -73,7 +74,9 @@ def settle(outcomes: Sequence[T | str], strata: Strata, notes: Notes) -> tuple[T
     return tuple(None if isinstance(outcome, str) else outcome for outcome in outcomes)
 
 
-def remark_on(fits: Sequence[StratumLoss | None], patients: Patients, notes: Notes) -> None:
+def remark_on(
+    fits: Sequence[StratumLoss | None], patients: Patients, notes: Notes, *, intervals: bool = True
+) -> None:
     """Say what the estimates rest on, and which are doubtful."""
     given, strata = {i: fit for i, fit in enumerate(fits) if fit}, patients.strata
     weight = np.bincount(patients.stratum, patients.cohort.weight)
@@ -85,7 +88,7 @@ def remark_on(fits: Sequence[StratumLoss | None], patients: Patients, notes: Not
         return listing((f"{text}{strata.clause(i)}" for i, text in found.items()), sep="; ")
 
     method = next(iter(given.values())).method
-    if method in TOO_NARROW and any(f.extrapolated and len(f.patients) > 1 for f in given.values()):
+    if method in TOO_NARROW and intervals and any(f.extrapolated for f in given.values()):
         notes.add(
             f"An interval from method={method!r} leaves out the error of extrapolation, so it is "
             "too narrow. That of method='blend' allows for it."
@@ -123,7 +126,8 @@ def remark_on(fits: Sequence[StratumLoss | None], patients: Patients, notes: Not
             f"Part of life expectancy ({where(lone)}) rests on a few people who were followed far "
             "longer than the rest. Check the longest follow-up times, or stop sooner with horizon."
         )
-    if few := {i: f"{weight[i]:g}" for i in given if weight[i] < 10}:
+    people = np.bincount(patients.stratum, patients.cohort.heads * (patients.cohort.weight > 0))
+    if few := {i: f"{people[i]:g}" for i in given if people[i] < 10 - 1e-9}:
         notes.warn(f"There are under 10 patients ({where(few)}), too few for a sound interval.")
     if negative := {
         i: f"{-f.proportion[0]:.0%}" for i, f in given.items() if f.proportion[0] < -0.1
@@ -133,7 +137,10 @@ def remark_on(fits: Sequence[StratumLoss | None], patients: Patients, notes: Not
             "death, the unit of follow-up, and the population."
         )
     if below := {i: f"{f.negative:.1%} of exits" for i, f in given.items() if f.negative}:
-        notes.warn(f"The fitted excess hazard is negative at {where(below)}.")
+        often = max(fit.negative for fit in given.values()) > _OFTEN_NEGATIVE
+        (notes.warn if often else notes.add)(
+            f"The fitted excess hazard is negative at {where(below)}."
+        )
     for model in dict.fromkeys(fit.model for fit in given.values() if fit.model):
         used = listing(
             (strata.label(i) or "all" for i, f in given.items() if f.model == model), sep="; "

@@ -188,7 +188,8 @@ class Loss(Result):
         sentences = ["Loss is the referents' life expectancy minus the patients'.", referents]
         if settings.get("orphans") == "drop":
             sentences.append("Referents whose patient is missing are dropped.")
-        sentences.append(describe_tail(settings))
+        doubtful = self._years.shape[1] > 1 and any(fit and fit.extrapolated for fit in self._fits)
+        sentences.append(describe_tail(settings, extrapolated_interval=doubtful))
         if "formula" in settings:
             sentences.append(describe_model(settings))
         if settings.get("data"):

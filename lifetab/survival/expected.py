@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lifetab._arrays import FloatArray, IntArray, chunks, ratio
 
@@ -147,42 +146,6 @@ def monthly_survival(
         alive = np.sum(np.any(yearly[..., 3] < SPENT, axis=0))
         hazard = hazard_each_year(chunk, -yearly[:, : max(alive, least)], fractions)
         yield rows, np.exp(hazard, out=hazard)
-
-
-def mean_monthly_survival(
-    lives: Lives,
-    weight: FloatArray,
-    draws: NDArray[np.float32],
-    covered: FloatArray,
-    years: int,
-    least: int,
-) -> tuple[FloatArray, FloatArray]:
-    """Weighted means of people's curves at months 0, 1, ..., until they are spent.
-
-    Parameters
-    ----------
-    weight, draws : ndarray, shape (people,) and (draws, people)
-        The cohort's own weights, and those of its bootstrap samples.
-    covered : ndarray, shape (people,)
-        Years until each person leaves the table's own years or ages.
-
-    Returns
-    -------
-    curves : ndarray, shape (1 + draws, months + 1)
-    carried : ndarray, shape (months + 1,)
-        The part of the first curve that is lived beyond the table.
-    """
-    total, carried = np.zeros((1 + len(draws), 12 * years + 1)), np.zeros(12 * years + 1)
-    total[:, 0] = np.append(weight.sum(), draws.sum(axis=1, dtype=float))
-    end = 0
-    for rows, survival in monthly_survival(lives, years, least):
-        stop = survival.shape[1] + 1
-        total[0, 1:stop] += weight[rows] @ survival
-        total[1:, 1:stop] += draws[:, rows].astype(float) @ survival
-        survival *= np.arange(1, stop) > 12 * covered[rows, None]
-        carried[1:stop] += weight[rows] @ survival
-        end = max(end, stop)
-    return total[:, :end] / total[:, :1], carried[:end] / total[0, 0]
 
 
 def mean_survival(
