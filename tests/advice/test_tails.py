@@ -10,7 +10,9 @@ from remedies import Case, Remedy, each_remedy
 import lifetab as lt
 
 # The old die of the disease and the young are cured, so the survivors are young.
-AGEING = simulated.Registry(early=0.7, age_effect=0.07, mean_age=60, early_years=1, follow_up=8)
+AGEING = simulated.Registry(
+    early=1.2, age_effect=0.06, mean_age=60, age_spread=35, early_years=1, follow_up=10, accrual=0
+)
 # Most are alive when follow-up ends, and are cured.
 YOUNG = simulated.Registry(early=0.2, mean_age=50, early_years=0.5, follow_up=7, accrual=0)
 # Of 100 women, 91 die within three years and nine live to 30.
