@@ -119,7 +119,12 @@ def frame_attrs(notes: Notes, source: Table | None = None, **facts: Any) -> dict
     if source is not None:
         _warn_of_unused_options(notes, [source])
         facts = {**source.notes.facts, **facts}
-    remarks = notes.notes, notes.warnings, map(tuple, notes.reading), map(str, notes.files)
+    remarks: list[Iterable[Any]] = [
+        notes.notes,
+        notes.warnings,
+        map(tuple, notes.reading),
+        map(str, notes.files),
+    ]
     return {key: tuple(items) for key, items in zip(REMARKS, remarks, strict=True)} | {
         "facts": facts
     }

@@ -141,7 +141,7 @@ def life_table(
         _strata=rates.strata,
         _grid=replace(rates.grid, start=rates.grid.start[shown]),
         _n=rule.n[shown],
-        _cells=cells.at_ages(shown),
+        _cells=cells.at_ages(shown) if mortality.skip_infancy else cells,
         _variance=None if variance is None else variance[:, shown],
         _all_causes=all_causes and all_causes.at_ages(shown),
         _causes=causes,

@@ -31,7 +31,7 @@ def check_tables(
     patients = patients or rates.table.notes.facts.get("fatality", False)
     if mortality.only_causes:
         return False
-    lx, age = kernel.survivors(cells.px), grid.start[int(mortality.skip_infancy)]
+    lx, age = cells.lx, grid.start[int(mortality.skip_infancy)]
     years = np.einsum("sa,sa->s", lx, cells.lived)
     advice = "Check the unit of the rates, and that they hold all causes of death"
     if rates.measure == "qx" and np.any(grid.n[:-1] > 1):
@@ -101,7 +101,7 @@ def check_open_share(mortality: Mortality, cells: Intervals, notes: Notes) -> No
     grid, strata, first = mortality.rates.grid, mortality.rates.strata, int(mortality.skip_infancy)
     if not mortality.rule.is_open or len(grid) < 2 + first:
         return
-    lx = kernel.survivors(cells.px)
+    lx = cells.lx
     lived = lx[:, -1] * cells.lived[:, -1]
     share = lived / np.einsum("sa,sa->s", lx, cells.lived)
     fix = "Give older age groups" + (
@@ -117,7 +117,7 @@ def check_open_share(mortality: Mortality, cells: Intervals, notes: Notes) -> No
     rows = np.flatnonzero(lived > 1)
     share = np.zeros(len(lived))
     if len(rows):
-        some = Intervals(**{name: values[rows] for name, values in vars(cells).items()})
+        some = cells.take(rows)
         share[rows] = ratio(lived[rows], kernel.disparity(some, mortality.rule.n)[:, first])
     if (much := share > (0.25 if grid.start[-1] < 85 else 0.4)).any():
         notes.warn(

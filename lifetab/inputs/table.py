@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import takewhile
 from typing import Any
 
@@ -80,12 +81,17 @@ class Table:
     def unselected(self) -> "Table":
         return self if self.whole is None else replace(self, frame=self.whole)
 
+    @cached_property
+    def _free(self) -> tuple[str, ...]:
+        return tuple(
+            name for name in self.frame.columns.tolist() if name not in self.columns.values()
+        )
+
     def find(self, role: str) -> str | None:
         """The column that plays `role`, if any."""
         if role in self.columns:
             return self.columns[role]
-        free = [name for name in self.frame.columns.tolist() if name not in self.columns.values()]
-        found = candidates(role, free)
+        found = candidates(role, self._free)
         if len(found) > 1:
             raise InputError(
                 f"In {self.name}, {' and '.join(map(repr, found))} could each be {role!r}. "
@@ -96,14 +102,14 @@ class Table:
     def plays(self, column: str, role: str) -> bool:
         """Whether a column was given that role, or has one of its names."""
         return self.columns.get(role, column) == column and (
-            role in self.columns or bool(candidates(role, [column]))
+            role in self.columns or bool(candidates(role, (column,)))
         )
 
     def namesakes(self, role: str) -> list[str]:
         """Every column that has one of a role's names, and was given no other role."""
         taken = {name for other, name in self.columns.items() if other != role}
         return [
-            name for name in self.frame.columns if name not in taken and candidates(role, [name])
+            name for name in self.frame.columns if name not in taken and candidates(role, (name,))
         ]
 
     def unheard(self) -> "Table":

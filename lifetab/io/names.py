@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -109,11 +108,12 @@ def as_typed(value: Any) -> str:
     return text.removesuffix(" 00:00:00")
 
 
-def candidates(role: str, names: Iterable[str]) -> list[str]:
+@lru_cache(maxsize=4096)
+def candidates(role: str, names: tuple[str, ...]) -> tuple[str, ...]:
     """The columns with the best claim to a role: its exact name, then any case, then synonyms."""
     # Lx is person-years, never survivors.
-    names = [name for name in names if not (role == "lx" and name.strip().startswith("L"))]
-    return (
+    names = tuple(name for name in names if not (role == "lx" and name.strip().startswith("L")))
+    return tuple(
         [name for name in names if name == role]
         or [name for name in names if plain(name) == plain(role)]
         or [name for name in names if plain(name) in SYNONYMS.get(role, ())]
@@ -123,7 +123,7 @@ def candidates(role: str, names: Iterable[str]) -> list[str]:
 def role_of(name: str) -> str | None:
     """The role that a column's name suggests."""
     role = _ROLES.get(plain(name))
-    return role if role and candidates(role, [name]) else None
+    return role if role and candidates(role, (name,)) else None
 
 
 def is_total(value: object) -> bool:

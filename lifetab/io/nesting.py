@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 from lifetab._notes import Notes
@@ -77,9 +78,14 @@ def parents_by_code(labels: Sequence[Any]) -> dict[Any, Any]:
     return parents
 
 
+@lru_cache(maxsize=1024)
+def _words(label: str) -> frozenset[str]:
+    return frozenset(re.findall(r"[^\W\d_]+", label.casefold()))
+
+
 def sounds_like_part(label: Any, of: Any) -> bool:
     """Whether `label` names a kind of `of`, as 'lung cancer' does of 'cancer'."""
-    inner, outer = (set(re.findall(r"[^\W\d_]+", str(x).casefold())) for x in (label, of))
+    inner, outer = _words(str(label)), _words(str(of))
     return bool(
         outer and outer < inner and not (_EXCEPTS.search(str(label)) or _OTHER.search(str(of)))
     )

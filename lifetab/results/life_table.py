@@ -89,7 +89,7 @@ class LifeTable(Result):
         `confidence` adds ex_se, ex_low and ex_high; `without` adds years_gained.
         """
         cells, count = self._cells, len(self._strata)
-        lx = self.settings["radix"] * kernel.survivors(cells.px)
+        lx = self.settings["radix"] * cells.lx
         ex = np.ascontiguousarray(kernel.expectancy(cells))
         columns = {"mx": cells.mx.copy(), "qx": cells.qx.copy(), "ax": cells.ax.copy(), "lx": lx}
         columns |= {"dx": lx * cells.qx, "Lx": lx * cells.lived, "Tx": lx * ex, "ex": ex}

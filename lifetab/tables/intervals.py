@@ -1,12 +1,20 @@
 """What happens in each age interval to one person who enters it, and how that moves with m."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
-from lifetab._arrays import BoolArray, FloatArray
+from lifetab._arrays import BoolArray, FloatArray, IntArray
 from lifetab.tables.infants import early_line
 from lifetab.tables.rules import Rule, curved_fraction, given_ax, mean_fraction, must_fall_back
+
+
+def survivors(px: FloatArray) -> FloatArray:
+    """l(x) at each interval's start, with radix 1; shape (..., ages)."""
+    lx = np.ones_like(px)
+    np.cumprod(px[..., :-1], axis=-1, out=lx[..., 1:])
+    return lx
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +31,15 @@ class Intervals:
 
     def at_ages(self, *index: slice | None) -> "Intervals":
         """Some of the ages. A leading None adds a batch axis before them."""
-        return Intervals(**{name: values[..., *index] for name, values in vars(self).items()})
+        return Intervals(*(getattr(self, field.name)[..., *index] for field in fields(self)))
+
+    def take(self, tables: IntArray) -> "Intervals":
+        return Intervals(*(getattr(self, field.name)[tables] for field in fields(self)))
+
+    @cached_property
+    def lx(self) -> FloatArray:
+        """Survivors to each interval's start, with radix 1."""
+        return survivors(self.px)
 
 
 def intervals(

@@ -3,14 +3,7 @@
 import numpy as np
 
 from lifetab._arrays import FloatArray, ratio
-from lifetab.tables.intervals import Intervals
-
-
-def survivors(px: FloatArray) -> FloatArray:
-    """l(x) at each interval's start, with radix 1; shape (..., ages)."""
-    lx = np.ones_like(px)
-    np.cumprod(px[..., :-1], axis=-1, out=lx[..., 1:])
-    return lx
+from lifetab.tables.intervals import Intervals, survivors as survivors
 
 
 def remaining(gain: FloatArray, px: FloatArray) -> FloatArray:
