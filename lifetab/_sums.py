@@ -8,6 +8,8 @@ import numpy as np
 from lifetab._arrays import BoolArray, FloatArray, IntArray
 
 SLACK = 0.005  # of a sum, for what its publisher left out of the parts
+_NEAR = 0.02  # of a sum over all cells, for small counts that were hidden or blurred
+_HIDDEN = 5  # deaths by which disclosure control may move a count
 _CONVINCING = 15  # bits: by chance, once in 30,000 tables
 _MOST_CELLS, _MOST_SUMS, _MOST_SEARCHED = 2000, 300, 60
 
@@ -36,6 +38,7 @@ def find_sums(amounts: FloatArray, *, counts: bool) -> list[Sum]:
     else:
         sample = amounts = np.nan_to_num(amounts)
     step, size = rounding_step(sample), sample.sum(axis=1)
+    loose = step + _HIDDEN * counts
     by_formula = in_proportion(sample, step)
     free, found = size > 0, []
     for row in np.argsort(size, kind="stable")[-_MOST_SUMS:]:
@@ -48,17 +51,18 @@ def find_sums(amounts: FloatArray, *, counts: bool) -> list[Sum]:
         cells = np.flatnonzero(given)[:: given.sum() // _MOST_CELLS + 1]
         whole, rows = sample[row, cells], np.flatnonzero(others)
         rest = sample[np.ix_(rows, cells)]
-        inside = np.all(rest <= whole * (1 + SLACK) + step, axis=1) & rest.any(axis=1)
-        everything = bool(inside.all() and adds_up(rest, whole, step).all())
+        outside = np.sum(rest > whole * (1 + SLACK) + loose, axis=1)
+        inside = (outside <= _typos(len(whole))) & rest.any(axis=1)
+        everything = bool(inside.all() and adds_up(rest, whole, step, counts=counts))
         if everything:
             chosen = inside
-        elif by_formula or (picked := _subset(rest[inside], whole, step)) is None:
+        elif by_formula or (picked := _subset(rest[inside], whole, step, counts)) is None:
             continue
         else:
             chosen = inside.copy()
             chosen[inside] = picked
         parts = rows[chosen]
-        if not blank.any() and not adds_up(amounts[parts], amounts[row], step).all():
+        if not blank.any() and not adds_up(amounts[parts], amounts[row], step, counts=counts):
             continue
         tried = 1 if everything else math.comb(int(inside.sum()), len(parts)) * len(size)
         bits = _evidence(rest[chosen], whole, step, counts) - math.log2(tried)
@@ -70,19 +74,37 @@ def find_sums(amounts: FloatArray, *, counts: bool) -> list[Sum]:
 
 
 def rounding_step(amounts: FloatArray) -> float:
-    """The last decimal place that any amount uses, or zero if they are not rounded."""
+    """What every amount is a multiple of, such as 0.1 or 5; zero if they are not rounded."""
     amounts = amounts.ravel()[:: amounts.size // 5000 + 1]
-    for decimals in range(9):
-        scaled = amounts * 10**decimals
-        if np.all(np.abs(scaled - np.rint(scaled)) < 1e-6):
-            return min(10.0**-decimals, 0.02 * amounts.max(initial=0))
+    for step in (10.0, 5.0, 3.0, *(10.0**-decimals for decimals in range(9))):
+        if np.all(np.abs(amounts / step - np.rint(amounts / step)) < 1e-6):
+            return min(step, 0.02 * amounts.max(initial=0))
     return 0.0
 
 
-def adds_up(parts: FloatArray, whole: FloatArray, step: float) -> BoolArray:
-    """By cell, whether `parts`, shape (rows, cells), make `whole` but for rounding."""
-    rounding = step * min((len(parts) + 1) / 2, 1 + np.sqrt(len(parts)))
-    return np.abs(parts.sum(axis=0) - whole) <= SLACK * whole + rounding
+def _typos(cells: int) -> int:
+    """The cells that may disagree without a reason."""
+    return max(cells // 50, cells >= 15)
+
+
+def _room(whole: FloatArray, parts: int, step: float) -> FloatArray:
+    return SLACK * whole + step * min((parts + 1) / 2, 1 + np.sqrt(parts))
+
+
+def is_exact(parts: FloatArray, whole: FloatArray, step: float) -> bool:
+    """Whether `parts`, shape (rows, cells), make `whole` in every cell, but for rounding."""
+    return bool(np.all(np.abs(parts.sum(axis=0) - whole) <= _room(whole, len(parts), step)))
+
+
+def adds_up(parts: FloatArray, whole: FloatArray, step: float, *, counts: bool) -> bool:
+    """As `is_exact`, but for hidden small counts and the odd wrong cell."""
+    miss, room = np.abs(parts.sum(axis=0) - whole), _room(whole, len(parts), step)
+    if np.all(miss <= room):
+        return True
+    wrong = miss > room + _HIDDEN * counts * np.sqrt(len(parts))
+    beyond = np.maximum(miss - room + SLACK * whole, 0).sum()
+    near = beyond <= _NEAR * whole.sum() and miss.sum() <= 0.1 * whole.sum()
+    return bool(near and wrong.sum() <= _typos(len(whole)))
 
 
 def in_proportion(rows: FloatArray, step: float) -> bool:
@@ -100,20 +122,20 @@ def _evidence(parts: FloatArray, whole: FloatArray, step: float, counts: bool) -
     return float(np.sum(np.maximum(np.log2(spread[seen] / miss[seen]), 0)))
 
 
-def _subset(rows: FloatArray, whole: FloatArray, step: float) -> BoolArray | None:
+def _subset(rows: FloatArray, whole: FloatArray, step: float, counts: bool) -> BoolArray | None:
     """Which of `rows` add up to `whole`, if any do."""
-    room = SLACK * whole + step * (1 + np.sqrt(len(rows)))
-    if not len(rows) or np.any(rows.sum(axis=0) < whole - room):
+    room = SLACK * whole + (step + _HIDDEN * counts) * (1 + np.sqrt(len(rows)))
+    if not len(rows) or np.sum(rows.sum(axis=0) < whole - room) > _typos(len(whole)):
         return None
     used = whole > 0
     scaled, target = (rows[:, used] / room[used]).T, whole[used] / room[used]
     if len(rows) > max(used.sum(), _MOST_SEARCHED):
         return None
     weights = np.linalg.lstsq(scaled, target, rcond=None)[0]
-    if np.abs(scaled @ weights - target).max() > 2:
+    if np.mean(np.abs(scaled @ weights - target) > 2) > 0.2:
         return None
-    chosen = weights > 0.5
-    if chosen.any() and adds_up(rows[chosen], whole, step).all():
+    chosen = _improved(scaled, target, weights > 0.5)
+    if chosen.any() and adds_up(rows[chosen], whole, step, counts=counts):
         return chosen
     if len(rows) > _MOST_SEARCHED:
         return None
@@ -129,3 +151,19 @@ def _subset(rows: FloatArray, whole: FloatArray, step: float) -> BoolArray | Non
         options={"node_limit": 100},
     )
     return None if solved.x is None or not np.any(solved.x > 0.5) else solved.x > 0.5
+
+
+def _improved(columns: FloatArray, target: FloatArray, chosen: BoolArray) -> BoolArray:
+    """Take one column in or out, or swap two, for as long as that brings their sum nearer."""
+    for _ in range(len(chosen) if len(chosen) <= _MOST_SEARCHED else 0):
+        left = target - columns @ chosen
+        moves = np.column_stack([columns * np.where(chosen, 1, -1), np.zeros(len(target))])
+        gram, along = moves.T @ moves, left @ moves
+        alone = np.diag(gram) + 2 * along
+        change = alone[:, None] + alone + 2 * gram  # in the squared miss, by two moves at once
+        np.fill_diagonal(change, 0)
+        if change.min() > -1e-9:
+            break
+        best = np.unravel_index(np.argmin(change), change.shape)
+        chosen = chosen ^ np.isin(np.arange(len(chosen)), best)
+    return chosen

@@ -231,3 +231,58 @@ def test_a_small_areas_absent_ages_may_still_be_zeros():
     data = rates([*range(0, 30, 5), 0, 10, 20, 25], area=[1] * 6 + [2] * 4, deaths=1, exposure=99)
     frame = lt.life_table(data, by="area", missing="zero").to_frame()
     assert (frame.query("area == 2")["mx"] == 0).tolist() == [0, 1, 0, 1, 0, 0]
+
+
+def controlled(how):
+    """Abridged counts with two subtotals, after disclosure control or a slip."""
+    clean = lt.regroup(WOMEN, ages="abridged").round({"deaths": 0})
+    data = with_sum(with_sum(clean, "p", ["cardiac", "cerebrovascular"]), "q", clean["cause"][:4])
+    small, deaths = data["deaths"].between(1, 4), data["deaths"]
+    changed = {
+        "to 5": (deaths / 5).round() * 5,
+        "to 3": (deaths / 3).round() * 3,
+        "filled": deaths.mask(small, 2),
+        "blank": deaths.mask(small),
+        "slip": deaths + 40 * ((data["cause"] == "cardiac") & (data["age"] == 40)),
+    }
+    return data.assign(deaths=changed[how])
+
+
+@pytest.mark.parametrize("how", ["to 5", "to 3", "filled", "blank", "slip"])
+def test_subtotals_are_found_through_disclosure_control_and_a_wrong_cell(how):
+    data = controlled(how)
+    found, leaves = (
+        lt.life_table(d, missing="zero") for d in (data, data.query("cause not in ('p', 'q')"))
+    )
+    assert found.expectancy() == approx(leaves.expectancy(), abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("whole", "part"),
+    [
+        ("cancer", "of which: lung"),
+        ("Krebs", "darunter Lunge"),
+        ("cancer", "- lung"),
+        ("cancer", "\u00a0\u00a0lung"),
+        ("C", "C33_C34"),
+        ("2 Tumeurs", "2.1 Poumon"),
+        ("Neoplasms (140-239)", "Lung (162)"),
+    ],
+)
+def test_a_part_is_known_by_the_ways_that_offices_mark_it(whole, part, tmp_path):
+    with_part(part, {"cancer": whole}).to_csv(tmp_path / "a.csv", index=False)
+    assert lt.life_table(tmp_path / "a.csv").expectancy() == E0
+
+
+def test_a_part_is_known_by_a_column_of_codes_and_cannot_be_deleted_alone():
+    data = with_part("lung")
+    data["icd10"] = data["cause"].map({"cancer": "C00-C97", "lung": "C33-C34"})
+    assert lt.life_table(data).expectancy() == E0
+    with pytest.raises(lt.InputError, match="left out as a part"):
+        lt.life_table(data, without="lung")
+
+
+def test_several_years_beside_a_population_are_warned_of():
+    data = WOMEN.assign(year="1983-1987").rename(columns={"exposure": "population"})
+    assert "multiply it by 5" in text(lt.life_table(data))
+    assert not lt.life_table(WOMEN.assign(year="1983-1987")).warnings

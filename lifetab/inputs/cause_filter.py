@@ -1,4 +1,4 @@
-"""Tables that hold only some of the deaths: some causes, or part of a year."""
+"""Tables that hold only some of the deaths: some causes, or not those of the exposure's years."""
 
 import re
 
@@ -10,6 +10,7 @@ from lifetab._sums import SLACK
 from lifetab.inputs.overlaps import find_overlaps
 from lifetab.inputs.table import Table
 from lifetab.inputs.values import as_floats
+from lifetab.io.names import plain, sounds_like_total
 
 _PARTIAL = re.compile(r"partial|incomplete|to date|\bytd\b", re.I)
 
@@ -45,6 +46,12 @@ def _loses_deaths(kept: Table, everyone: Table, column: str, measure: str) -> bo
     )
     amounts = np.maximum(amounts, 0).reshape(len(labels), cells)
 
+    size = amounts.sum(axis=1)
+    if sounds_like_total(largest := labels[int(np.argmax(size))]) and largest in set(
+        kept.frame[column]
+    ):
+        return False
+
     def deaths(rows: np.ndarray) -> tuple[float, float]:
         """Each counted once, and the share of them that a total may differ by."""
         found = find_overlaps(
@@ -73,4 +80,20 @@ def check_partial_years(table: Table) -> None:
             f"{table.name} has only part of the deaths of {listing(map(repr, years))}, so its "
             "rates are too low and its life expectancy too high. Use whole years only, with "
             "where."
+        )
+
+
+def check_pooled_years(table: Table) -> None:
+    """Several years' deaths need several years' population."""
+    year, people = table.find("year"), table.find("exposure")
+    if not (year and people and table.frame[year].dtype.kind == "O") or "exposure" in table.columns:
+        return
+    spans = (
+        re.fullmatch(r"(\d{4}) ?[-/\u2013] ?(\d{4})", str(x)) for x in table.frame[year].unique()
+    )
+    if plain(people) in ("population", "pop") and (span := next(filter(None, spans), None)):
+        table.notes.warn(
+            f"In {table.name}, column {people!r} was read as the person-years of all of "
+            f"{span[0]}. If it is one year's population, multiply it by "
+            f"{int(span[2]) - int(span[1]) + 1}; if not, name it 'exposure'."
         )

@@ -57,7 +57,12 @@ def merge_labels(
                     + suggestion(member, labels)
                 )
             if subtotals and found[0] >= len(labels):
-                waiting += subtotals[known[found[0]]]
+                if not (parts := subtotals[known[found[0]]]):
+                    raise InputError(
+                        f"{argument} names {member!r}, which was left out as a part of another "
+                        "cause. Give the rest of that cause in place of the whole."
+                    )
+                waiting += parts
             elif target.setdefault(int(found[0]), group) != group:
                 raise InputError(f"{argument} puts {member!r} in two groups. Keep it in one.")
     position: dict[Any, int] = {}

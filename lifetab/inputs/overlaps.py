@@ -1,5 +1,6 @@
 """Deaths and cases that a table counts twice: totals, subtotals, and causes beside their parts."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,11 +10,16 @@ import pandas as pd
 
 from lifetab._arrays import BoolArray, FloatArray, IntArray
 from lifetab._notes import listing
-from lifetab._sums import SLACK, adds_up, find_sums, rounding_step
+from lifetab._sums import SLACK, adds_up, find_sums, is_exact, rounding_step
 from lifetab.inputs.table import Table
 from lifetab.inputs.values import as_floats
 from lifetab.io.names import is_total, sounds_like_total
-from lifetab.io.nesting import parents_by_code, parents_by_indent, sounds_like_part
+from lifetab.io.nesting import (
+    parents_by_code,
+    parents_by_indent,
+    parents_by_number,
+    sounds_like_part,
+)
 
 _MOST_COMPARED = 300
 
@@ -25,10 +31,10 @@ class Overlaps:
     counted: BoolArray
     sums: dict[int, list[int]] = field(default_factory=dict)  # left out, as these make them up
     parts: dict[int, int] = field(default_factory=dict)  # left out, as that cause holds them
-    by_formula: list[int] = field(default_factory=list)  # sums whose parts are in fixed shares
+    unsure: dict[int, str] = field(default_factory=dict)  # sums that call for a word, and why
     doubts: dict[int, str] = field(default_factory=dict)  # counted, though they may overlap
     likely_sums: list[int] = field(default_factory=list)  # the doubts that arithmetic raised
-    broken: list[int] = field(default_factory=list)  # totals that the others do not make up
+    broken: dict[int, float] = field(default_factory=dict)  # totals, and the share that is made up
 
 
 def find_overlaps(
@@ -45,47 +51,88 @@ def find_overlaps(
     found.counted[totals] = False
     if not found.counted.any():  # all of them name the whole
         found.counted[totals.pop()] = True
-    _by_label(table, causes, amounts, found)
-    rows = np.flatnonzero(found.counted)
-    for one in find_sums(amounts if found.counted.all() else amounts[rows], counts=counts):
-        row, parts = int(rows[one.row]), rows[one.parts].tolist()
-        if one.sure:
-            found.sums[row], found.counted[row] = parts, False
-            found.by_formula += [row] * one.in_proportion
-            found.broken += [row] * (not _is_sum(amounts, row, parts))  # where it stands alone
-        else:
-            found.likely_sums += [row] * (len(parts) > 1)
-            found.doubts[row] = f"equals {listing((repr(causes[i]) for i in parts), sep=' + ')}"
+    if parents := _parents(table, causes):
+        _by_sum(causes, amounts, found, counts=counts, only_exact=True)
+        _by_label(parents, causes, amounts, found)
+    _by_sum(causes, amounts, found, counts=counts, only_exact=False)
     rest = np.flatnonzero(found.counted).tolist()
     for row in totals:
-        if _is_sum(amounts, row, rest):
+        parts, whole, step = _compared(amounts, row, rest)
+        apart = abs(parts.sum() - whole.sum()) > SLACK * whole.sum() + step * np.sqrt(parts.size)
+        if is_exact(parts, whole, step) or (
+            adds_up(parts, whole, step, counts=counts) and not apart
+        ):
             found.sums[row] = rest
         else:
-            found.broken.append(row)
+            found.broken[row] = parts.sum() / max(whole.sum(), 1e-300)
     if not totals:
         _near_misses(causes, amounts, size, found)
     return found
 
 
-def _is_sum(amounts: FloatArray, row: int, parts: Sequence[int]) -> bool:
-    given = ~np.isnan(amounts[row])
-    values = np.nan_to_num(amounts[[row, *parts]][:, given])
-    return bool(adds_up(values[1:], values[0], rounding_step(values)).all())
+def _compared(
+    amounts: FloatArray, row: int, parts: Sequence[int]
+) -> tuple[FloatArray, FloatArray, float]:
+    """The parts and the whole, in the cells where the whole is given; and their rounding."""
+    values = np.nan_to_num(amounts[[row, *parts]][:, ~np.isnan(amounts[row])])
+    return values[1:], values[0], rounding_step(values)
+
+
+def _by_sum(
+    causes: Sequence[Any], amounts: FloatArray, found: Overlaps, *, counts: bool, only_exact: bool
+) -> None:
+    rows = np.flatnonzero(found.counted)
+    for one in find_sums(amounts if found.counted.all() else amounts[rows], counts=counts):
+        row, parts = int(rows[one.row]), rows[one.parts].tolist()
+        inside, whole, step = _compared(amounts, row, parts)
+        exact, share = is_exact(inside, whole, step), inside.sum() / whole.sum()
+        names = listing((repr(causes[i]) for i in parts), sep=" + ")
+        if only_exact and not (one.sure and exact):
+            continue
+        if not one.sure:
+            found.likely_sums += [row] * (len(parts) > 1)
+            found.doubts[row] = f"equals {names}"
+            continue
+        found.sums[row], found.counted[row] = parts, False
+        if not adds_up(inside, whole, step, counts=counts):  # somewhere it stands alone
+            found.broken[row] = share
+        elif not exact:
+            found.unsure[row] = f"{names}, which make {share:.1%} of it but differ in some cells"
+        elif one.in_proportion:
+            found.unsure[row] = f"{names}, each a fixed share of it"
+
+
+def _parents(table: Table, causes: Sequence[Any]) -> dict[str, str]:
+    """Each cause that its label, or a column of codes beside it, puts within another."""
+    column, coded = table.require("cause"), {str(cause).strip(): str(cause) for cause in causes}
+    for name in table.frame.columns:
+        if name != column and re.search("icd|code", name, re.I):
+            pairs = table.frame[[column, name]].drop_duplicates().dropna()
+            if pairs[column].is_unique:
+                coded |= {
+                    str(k).strip(): f"{k} ({v})"
+                    for k, v in pairs.to_numpy()
+                    if str(k).strip() in coded
+                }
+    label = {text: cause for cause, text in coded.items()}
+    by_code = {label[k]: label[v] for k, v in parents_by_code(list(label)).items()}
+    by_place = parents_by_number(list(coded)) | parents_by_indent(causes)
+    return by_code | by_place | table.notes.facts.get("parents", {})
 
 
 def _holds(amounts: FloatArray, row: int, parts: Sequence[int]) -> bool:
     """Whether a cause has at least its parts' deaths in every cell."""
     whole, inside = np.nan_to_num(amounts[row]), np.nansum(amounts[list(parts)], axis=0)
-    return bool(inside.any() and np.all(inside <= whole * (1 + SLACK) + rounding_step(whole)))
+    return bool(
+        inside.any() and np.all(inside <= whole * (1 + SLACK) + rounding_step(whole) * len(parts))
+    )
 
 
-def _by_label(table: Table, causes: Sequence[Any], amounts: FloatArray, found: Overlaps) -> None:
-    """Indents and ICD ranges show parts that need not add up to their whole, if deaths agree."""
+def _by_label(
+    parents: dict[str, str], causes: Sequence[Any], amounts: FloatArray, found: Overlaps
+) -> None:
+    """Labels show parts that need not add up to their whole. The deaths must agree."""
     position = {str(cause).strip(): i for i, cause in enumerate(causes)}
-    indented = parents_by_indent(causes) | table.notes.facts.get("parents", {})
-    parents = {
-        str(k).strip(): str(v).strip() for k, v in parents_by_code(causes).items()
-    } | indented
     members: dict[int, list[int]] = {}
     for label, row in position.items():
         parent = parents.get(label)
@@ -94,13 +141,11 @@ def _by_label(table: Table, causes: Sequence[Any], amounts: FloatArray, found: O
         if parent in position and found.counted[position[parent]] and found.counted[row]:
             members.setdefault(position[parent], []).append(row)
     for row in sorted(members, key=lambda row: -np.nansum(amounts[row])):
-        if row in found.parts or (
-            _holds(amounts, row, members[row]) and not _is_sum(amounts, row, members[row])
-        ):
+        if row not in found.parts and is_exact(*_compared(amounts, row, members[row])):
+            found.sums[row], found.counted[row] = members[row], False
+        elif row in found.parts or _holds(amounts, row, members[row]):
             found.parts |= dict.fromkeys(members[row], row)
             found.counted[members[row]] = False
-        elif _is_sum(amounts, row, members[row]):
-            found.sums[row], found.counted[row] = members[row], False
         elif any(_holds(amounts, row, [part]) for part in members[row]):
             found.doubts[row] = f"seems to include {listing(repr(causes[i]) for i in members[row])}"
 
@@ -128,14 +173,16 @@ def _near_misses(
 def report_overlaps(table: Table, causes: Sequence[Any], cause: IntArray, found: Overlaps) -> None:
     """Record what was left out, warn of what is in doubt, and refuse a total that is wrong."""
     column, notes = table.require("cause"), table.notes
-    fix = (
-        "Add a row for the remaining causes; or keep only the totals, or only the causes, with "
-        f"{table.owner}where."
-    )
     if found.broken:
-        table.reject(
-            np.isin(cause, found.broken), column, "is a total that the causes do not add up to", fix
-        )
+        row, share = next(iter(found.broken.items()))
+        fix = f"Add a row for the remaining causes, or keep only the total with {table.owner}where."
+        if share > 1:
+            fix = (
+                "Some must overlap: keep those that exclude each other, or only the total, with "
+                f"{table.owner}where."
+            )
+        problem = f"is a total that the causes do not add up to: they make {share:.1%} of it"
+        table.reject(cause == row, column, problem, fix)
     pick = f"where={{{column!r}: [...]}}"
     if found.sums:
         names = listing(repr(causes[row]) for row in found.sums)
@@ -144,11 +191,10 @@ def report_overlaps(table: Table, causes: Sequence[Any], cause: IntArray, found:
             "out."
         )
         notes.infer("cause", column, f"left out as the sum of others: {names}", pick, note=note)
-    for row in found.by_formula:
+    for row, parts in found.unsure.items():
         notes.warn(
-            f"In {table.name}, {causes[row]!r} was left out as the sum of "
-            f"{listing(repr(causes[i]) for i in found.sums[row])}. If it is a cause of its own, "
-            "merge it with one of those first."
+            f"In {table.name}, {causes[row]!r} was left out as the sum of {parts}. If it is a "
+            "cause of its own, add its deaths to one of those."
         )
     if found.parts:
         names = listing(

@@ -9,7 +9,14 @@ from lifetab._notes import Notes
 
 _MOST_LABELS = 2000
 _CODE = r"\*?([A-Z]\d\d)(?:\.?(\d))?"
-_SPAN = re.compile(rf"(?<![\w.]){_CODE}(?: ?[-\u2013] ?{_CODE})?(?![\w.])")
+_SPAN = re.compile(rf"(?<![^\W_])(?<!\.){_CODE}(?: ?[-\u2013] ?{_CODE})?(?![^\W_]|\.\d)")
+_LEAD = re.compile(
+    r"[\s.·>\u2013\u2014-]*"
+    r"(?:of which|thereof|darunter|davon|dont|waarvan|varav|heraf|di cui|w tym)?",
+    re.I,
+)
+_ICD9 = re.compile(r"\((E?\d{3}(?:\.\d)?(?: ?[-,\u2013] ?E?\d{3}(?:\.\d)?)*)\)")
+_LETTERS = re.compile(r"[A-Z](?:-[A-Z])?(?:_[A-Z](?:-[A-Z])?)*")  # Eurostat's chapters
 _EXCEPTS = re.compile(
     r"excl|except|without|\bminus\b|other than|\bnon\b|\bnot\b|\brest\b|remain|residual|ohne|außer"
     r"|sauf|excepto|exkl",
@@ -28,7 +35,8 @@ def parents_by_indent(labels: Iterable[Any]) -> dict[str, str]:
     above: list[tuple[int, str]] = []
     parents = {}
     for text in texts:
-        indent = len(text) - len(text.lstrip())
+        lead = _LEAD.match(text)
+        indent = len(lead[0]) if lead else 0
         above = [(depth, label) for depth, label in above if depth + 2 <= indent]
         if above:
             parents[text.strip()] = above[-1][1]
@@ -43,21 +51,41 @@ def note_indents(labels: Iterable[Any], notes: Notes) -> None:
 
 def as_written(labels: Sequence[Any], text: bytes) -> list[str]:
     """The labels with the indents that they have in delimited `text`, in its order."""
-    if len(labels) > _MOST_LABELS or not re.search(rb'(?m)(?:^|[,;\t|="])  +[^\s\d]', text):
+    if len(labels) > _MOST_LABELS or not re.search(
+        rb'(?m)(?:^|[,;\t|="])(?: |\xc2\xa0){2,}[^\s\d]', text
+    ):
         return []
     found = (
-        re.search(rb'(?m)(?:^|[,;\t|="])( *%s) *(?:[,;\t|"]|$)' % re.escape(str(x).encode()), text)
+        re.search(
+            rb'(?m)(?:^|[,;\t|="])((?: |\xc2\xa0)*%s) *(?:[,;\t|"]|$)' % re.escape(str(x).encode()),
+            text,
+        )
         for x in labels
     )
     return [match[1].decode() for match in sorted(filter(None, found), key=lambda m: m.start())]
 
 
 def icd_spans(label: Any) -> list[tuple[str, str]]:
-    """The first and last four-character ICD-10 code of each code or range in a label."""
+    """The first and last four-character code of each ICD-10 or ICD-9 code or range in a label."""
+    text = str(label).strip()
+    if _LETTERS.fullmatch(text):
+        return [(f"{part[0]}000", f"{part[-1]}999") for part in text.split("_")]
+    found = _SPAN.findall(text)
+    for codes in _ICD9.findall(text):
+        found += re.findall(r"E?(\d{3})(?:\.(\d))?(?: ?[-\u2013] ?E?(\d{3})(?:\.(\d))?)?", codes)
     return [
         (first + (point or "0"), (last + (end or "9")) if last else first + (point or "9"))
-        for first, point, last, end in _SPAN.findall(str(label))
+        for first, point, last, end in found
     ]
+
+
+def parents_by_number(labels: Sequence[str]) -> dict[str, str]:
+    """Each label such as '2.1 Lung', and the one such as '2 Cancer' that it is numbered under."""
+    numbered = {
+        m[1]: text for text in labels if (m := re.match(r"(\d\d?(?:\.\d\d?)*)\.? +\D", text))
+    }
+    above = {text: number.rpartition(".")[0] for number, text in numbered.items()}
+    return {text: numbered[number] for text, number in above.items() if number in numbered}
 
 
 def parents_by_code(labels: Sequence[Any]) -> dict[Any, Any]:

@@ -638,12 +638,7 @@ CAUSES_AND_GROUPS = [
             WHOLE,
             partial(expectancy, pd.concat([short, scaled(COUNTS, 0.5).assign(cause="rest")])),
         ),
-        Remedy("only the totals", WHOLE, partial(expectancy, short, where={"cause": "All causes"})),
-        Remedy(
-            "only the causes, with where",
-            years_lived(AGES, RATES / 2),
-            partial(expectancy, short, where={"cause": ["heart", "other"]}),
-        ),
+        Remedy("only the total", WHOLE, partial(expectancy, short, where={"cause": "All causes"})),
     ),
     Case(
         "a cause beside its part",
