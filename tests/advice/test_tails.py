@@ -42,7 +42,12 @@ CASES = [
         "young survivors",
         lambda: lived(sample(AGEING)),
         "survivors' ages are not",
-        Remedy(r"method=Rolling\(survivor_ages=", AGEING.truth()[0], on_survivor_ages, rtol=0.04),
+        Remedy(
+            r"method=Rolling\(survivor_ages=(?P<survivor_ages>\w+)",
+            AGEING.truth()[0],
+            on_survivor_ages,
+            rtol=0.04,
+        ),
         Remedy(r"--set survivor_ages=(?P<word>\w+)", AGEING.truth()[0], by_setting, rtol=0.04),
     ),
     Case(
