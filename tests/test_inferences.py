@@ -347,3 +347,34 @@ def test_a_plugins_result_needs_no_title_and_can_take_over_a_reading(tmp_path):
     source = lt.backtest(**COLON, cut=5, horizon=8)
     assert MedianAge.title == "Median age"
     assert MedianAge().derived_from(source).reading().equals(source.reading())
+
+
+BORN = pd.to_datetime(PEOPLE["diagnosis_date"]) - pd.to_timedelta(365.25 * PEOPLE["age"] + 99, "D")
+DIED = pd.to_datetime(PEOPLE["exit_date"]).where(DEAD)
+
+
+@pytest.mark.parametrize(
+    ("cohort", "options", "words"),
+    [
+        (PEOPLE, {"where": {"status": ["cancer", "other"]}}, "not known at diagnosis"),
+        (PEOPLE.assign(age=PEOPLE["age"] // 5 * 5), {}, "add 2.5"),
+        (PEOPLE.assign(birth_date=BORN, age=PEOPLE["age"] + DAYS // 365), {}, "give another"),
+        (PEOPLE.assign(death_date=DIED + pd.Timedelta(200, "D")), {}, "does not end on the date"),
+        (UNDATED.assign(days=DAYS.mask(PEOPLE.index < 3, 9999)), {}, "code for unknown"),
+        (PEOPLE.assign(sampwt=1.5 + DEAD), {}, "case weights"),
+        (PEOPLE.assign(tstart=DAYS / 800), {}, "entered later"),
+        (PEOPLE.assign(hazard_ratio=2), {}, "'hazard_ratio' of the cohort is not used"),
+    ],
+)
+def test_a_cohort_that_contradicts_itself_or_hides_a_code_is_warned_of(cohort, options, words):
+    assert words in text(run(cohort, **options))
+
+
+def test_dates_that_agree_give_no_warning():
+    assert not run(PEOPLE.assign(birth_date=BORN, death_date=DIED, start=1990)).warnings
+
+
+@pytest.mark.parametrize(("pool", "words"), [(DEAD, "Everyone in"), (~DEAD, "Nobody in")])
+def test_a_pool_of_one_outcome_is_warned_of(pool, words):
+    cohort = PEOPLE.reset_index(names="id")
+    assert words in text(lt.match(cohort, PEOPLE[pool], on="sex", ratio=1, seed=1))

@@ -172,6 +172,11 @@ def place(
         table.notes.infer(
             "hazard_ratio", column, "multiplies expected rates", "hazard_ratio=", note=note
         )
+    elif "hazard_ratio" in table.frame and np.any(table.frame["hazard_ratio"] != 1):
+        notes.warn(
+            f"Column 'hazard_ratio' of {table.name} is not used. To multiply expected rates by "
+            "it, name it with hazard_ratio, in a verb that takes that."
+        )
     lives = Lives(population.rates, key, year, age - population.first_age, scale, population.traits)
     return Placed(table, population, lives, covered, float(age_offset), about_rates)
 

@@ -49,7 +49,7 @@ def read(
     sheet
         Of a workbook with several tables.
     suppressed
-        The count to put for each suppressed one, which otherwise stays unknown.
+        The count to put for each suppressed one, such as `x` or `<5`. Otherwise it is unknown.
     per
         The unit of a rate or qx column, such as 1000.
     top_age

@@ -8,6 +8,7 @@ import numpy as np
 from lifetab._arrays import BoolArray, FloatArray, IntArray
 from lifetab._notes import Notes
 from lifetab.inputs.ages import OLDEST, read_spans
+from lifetab.inputs.cross_checks import check_ages, check_deaths, check_selection
 from lifetab.inputs.dates import Dates, read_dates
 from lifetab.inputs.follow_up import read_follow_up
 from lifetab.inputs.outcomes import DeathValues, read_deaths
@@ -53,6 +54,9 @@ def read_cohort(
     dead = read_deaths(table, death_values, notes)
     time = read_follow_up(table, age, diagnosed, dead, notes)
     weight = read_weights(table)
+    check_ages(table, age, diagnosed)
+    check_deaths(table, time, dead, diagnosed)
+    check_selection(table)
     values = [age, time, dead.astype(float), *([diagnosed.years] if diagnosed else [])]
     heads, person = count_heads(weight, read_people(table, by), values)
     return Cohort(table, age, diagnosed, time, dead, weight, heads, person)
@@ -62,7 +66,7 @@ def read_ages(table: Table) -> FloatArray:
     column = table.require("age")
     if table.frame[column].dtype.kind == "O":
         codes, spans = read_spans(table)
-        fix = "Give single years."
+        fix = "Give single years, or the middle of each group, such as 72.5."
         if len(tops := spans[np.isinf(spans[:, 1]), 0]) and tops.max() >= 80:
             fix += f" For the open group, assume an age with read's top_age={tops.max() + 3:g}."
         table.reject((spans[:, 1] > spans[:, 0] + 1)[codes], column, "is an age group", fix)

@@ -21,6 +21,12 @@ _ENTRY = (
     "late_entry",
     "delayed_entry",
     "t0",
+    "tstart",
+    "time0",
+    "start",
+    "enter",
+    "start_time",
+    "left_truncation",
 )
 
 
@@ -47,6 +53,8 @@ def read_follow_up(
     fix = "Check the column's unit, and remove rows with a code for unknown."
     table.reject(age + time > OLDEST, column, f"takes the patient past age {OLDEST}", fix)
     _check_others(table, role, time, diagnosed)
+    if role != "exit_date":
+        _check_unknown_code(table, column, time * PER_YEAR[role])
     if role == "days" and len(time) >= 30 and time.max() < 45 / DAYS_A_YEAR:
         notes.warn(
             f"Nobody in {table.name} is followed for more than {time.max() * DAYS_A_YEAR:.3g} "
@@ -58,6 +66,18 @@ def read_follow_up(
         table.notes.infer(role, column, "zero is half a day")
         notes.warn(f"Zero follow-up became half a day in {plural(zero, 'row')} of {table.name}.")
     return merge_ties(np.where(time == 0, 0.5 / DAYS_A_YEAR, time))
+
+
+def _check_unknown_code(table: Table, column: str, values: FloatArray) -> None:
+    longest = values.max()
+    if round(longest, 6) in (99, 888, 998, 999, 8888, 9998, 9999) and len(values) >= 20:
+        coded = values == longest
+        if not coded.all() and longest > 1.2 * values[~coded].max():
+            table.notes.warn(
+                f"Column {column!r} of {table.name} is {longest:g} in "
+                f"{plural(coded.sum(), 'row')}, far above the rest, and was taken as follow-up. "
+                "If it is a code for unknown, remove them."
+            )
 
 
 def _fix_for_blanks(table: Table, column: str, dead: BoolArray) -> str:
@@ -136,7 +156,8 @@ def check_unused_entry(table: Table, diagnosed: Dates | None, *, takes_entry: bo
     """Warn where patients came under observation late, and the analysis does not know it."""
     for column in table.frame.columns:
         if plain(column) in _ENTRY:
-            late, fix = as_floats(table.frame[column]) > 0, f"Give entry={column!r}."
+            start = as_floats(table.frame[column])
+            late, fix = (start > 0) & (not np.all(start > 1700)), f"Give entry={column!r}."
             if table.first_of("years", "exit_date", "months", "days") in ("months", "days"):
                 fix = "Make sure that it is in years, and name it with entry."
         elif table.plays(column, "entry_date") and diagnosed:

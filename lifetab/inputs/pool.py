@@ -11,6 +11,7 @@ from lifetab._arrays import BoolArray, FloatArray, IntArray
 from lifetab._notes import Notes
 from lifetab.errors import InputError
 from lifetab.inputs.cohort import Cohort, completed_ages, read_ages
+from lifetab.inputs.cross_checks import check_pool_outcomes
 from lifetab.inputs.dates import Dates, calendar_years, read_dates
 from lifetab.inputs.follow_up import read_follow_up
 from lifetab.inputs.outcomes import read_deaths
@@ -44,6 +45,7 @@ def read_pool(
 ) -> Candidates:
     """Each row has `birth_date` and `exit_date`, or an age on entry and follow-up from there."""
     dead = read_deaths(table, death_values, notes)
+    check_pool_outcomes(table, dead, cohort.dead)
     role = table.first_of("entry_date", "diagnosis_date", "year")
     entered = None if role is None else read_dates(table, table.require(role), notes)
     born = (

@@ -11,7 +11,7 @@ from lifetab._arrays import BoolArray, FloatArray, IntArray, ratio
 from lifetab._notes import Notes, listing
 from lifetab.errors import InputError
 from lifetab.inputs.ages import AgeGrid, read_grid
-from lifetab.inputs.cause_filter import check_partial_years
+from lifetab.inputs.cause_filter import check_partial_years, check_pooled_years
 from lifetab.inputs.overlaps import find_overlaps, report_overlaps
 from lifetab.inputs.strata import Strata, encode, require_one_row, stratify
 from lifetab.inputs.table import Table
@@ -35,7 +35,7 @@ class Rates:
     exposure: FloatArray | None  # (strata, ages)
     stratum: IntArray  # of each row
     interval: IntArray  # of each row
-    subtotals: dict[Any, list[Any]]  # the causes that were left out as sums, and their parts
+    subtotals: dict[Any, list[Any]]  # causes left out: each sum with its parts, each part with none
 
     def place(self, cells: BoolArray) -> Iterator[str]:
         """Words for the marked cells, of shape (strata, ages) or (strata, causes, ages)."""
@@ -148,6 +148,7 @@ def read_rates(
         found = find_overlaps(table, causes, by_cause, counts=measure == "deaths")
         report_overlaps(table, causes, np.asarray(cause), found)
         subtotals = {causes[row]: [causes[i] for i in parts] for row, parts in found.sums.items()}
+        subtotals |= {causes[part]: [] for part in found.parts}
         if not found.counted.all():
             used = found.counted[cause]
             table, stratum, interval = table.take(used), stratum[used], interval[used]
@@ -162,6 +163,7 @@ def read_rates(
         exposure = _per_cell(table, "exposure", stratum, interval, shape[::2])
     if measure == "deaths":
         assert exposure is not None
+        check_pooled_years(table)
         if not (exposure.all() or merging):
             fix = "Correct the exposure, or merge this age with its neighbour using regroup."
             unexposed = (exposure[stratum, interval] == 0) & (amounts > 0)

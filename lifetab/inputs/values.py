@@ -1,5 +1,6 @@
 """Columns of numbers and of sex."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from lifetab._arrays import FloatArray
 from lifetab.inputs.codes import factorize
 from lifetab.inputs.table import Table, as_typed
+from lifetab.io.declared import SUPPRESSED
 from lifetab.io.floats import as_decimals
 from lifetab.io.numbers import BLANKS
 
@@ -51,6 +53,13 @@ def numbers(
         words = unread.copy()
         words[unread] = cells.notna() & ~cells.astype(str).str.strip().str.lower().isin(BLANKS)
         fix = "Write it with a decimal point, and no unit or thousands separator."
+        if words.any():
+            first = str(raw.iloc[int(np.argmax(words))]).strip()
+            counts = table.plays(column, "deaths") or table.plays(column, "cases")
+            if counts and re.fullmatch(SUPPRESSED, first):
+                fix = "If it marks a suppressed count, assume a value with read's suppressed=2."
+            elif re.match(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}", first):
+                fix = "Give a number of years here, not a date."
         table.reject(words, column, "is not a number", fix)
         if not blanks:
             table.reject(unread, column, "is not a number", blank_fix)

@@ -14,8 +14,8 @@ from lifetab.inputs.values import as_floats, numbers
 from lifetab.io.names import plain
 
 _LIKE_WEIGHTS = re.compile(
-    r"((case|sampl(e|ing)|survey|design|person|freq|ps|ipt?w?|stabili[sz]ed|final|[fpas])_?)?"
-    r"(weights?|wts?|wgts?|wght)|s?ip[tc]?w|sw|w|freq|frequency|counts?|cases"
+    r"((case|samp(le|ling)?|smp|survey|svy|design|person|freq|ps|ipt?w?|stabili[sz]ed|final|[fpas])_?)?"
+    r"(weights?|wts?|wgts?|wght)|sampw|svyw|wt_?final|s?ip[tc]?w|sw|w|freq|frequency|counts?|cases"
     r"|n|n_(patients|cases|people|persons)"
 )
 

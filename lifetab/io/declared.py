@@ -12,6 +12,8 @@ from lifetab.io.age_labels import parse_age
 from lifetab.io.names import as_typed
 from lifetab.io.options import ReadOptions
 
+SUPPRESSED = r"(?i)suppressed|confidential|[xc*]|[<\u2264] ?\d+"
+
 
 def apply_options(
     frame: pd.DataFrame, name: str, options: ReadOptions, notes: Notes
@@ -19,7 +21,7 @@ def apply_options(
     """The frame with each option applied to the columns that it concerns."""
     if options.completed is not None:
         notes.facts["completed"] = options.completed
-    if options.per is None and options.top_age is None and options.sexes is None:
+    if (options.per, options.top_age, options.sexes, options.suppressed) == (None,) * 4:
         return frame
     roles = {column: options.role(column) for column in frame.columns}
     holds_rates = bool({"deaths", "rate", "qx"} & set(roles.values()))
@@ -33,6 +35,12 @@ def apply_options(
             notes.infer(role, column, f"per {options.per:,g}", f"read(per={options.per:g})")
         if options.top_age is not None and role == "age" and not (numeric or holds_rates):
             frame = frame.assign(**{column: _with_top_age(values, options.top_age, name, notes)})
+        if options.suppressed is not None and role in ("deaths", "cases") and not numeric:
+            hidden = values.astype(str).str.strip().str.fullmatch(SUPPRESSED)
+            if hidden.any():
+                note_suppressed(int(hidden.sum()), name, options, notes)
+                filled = values.astype(object).mask(hidden, options.suppressed)
+                frame = frame.assign(**{column: filled.infer_objects()})
         if options.sexes is not None and role == "sex":
             words = {as_typed(code): word for code, word in options.sexes.items()}
             found = {v: words[as_typed(v)] for v in values.unique() if as_typed(v) in words}
@@ -71,7 +79,7 @@ def require_one_unit(per: float, name: str, notes: Notes) -> None:
         )
 
 
-def note_suppressed(count: int, path: Path, options: ReadOptions, notes: Notes) -> None:
+def note_suppressed(count: int, path: Path | str, options: ReadOptions, notes: Notes) -> None:
     """Say what became of the counts that an office held back."""
     counts, value = plural(count, "suppressed count"), options.suppressed
     taken_as = "unknown" if value is None else f"{value:g} each"

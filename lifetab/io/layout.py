@@ -18,7 +18,7 @@ from lifetab.io.numbers import BLANKS
 
 Row = Sequence[Any]
 _FIGURE = re.compile(r"[-+]?\d[\d\s.,:/+eE-]*")
-_REMARK = re.compile(r"```|(notes?|sources?|footnotes?) ?:", re.I)
+_REMARK = re.compile(r"```|[-_=*]{3,}$|(notes?|sources?|footnotes?) ?:", re.I)
 _MARKED = re.compile(r"[*#†]|\(?\w[.)] ")
 _SCALE = re.compile(r"\bper\b|%|‰|percent|thousand|million|000|\b(day|week|month)s?\b", re.I)
 _FEW_VALUES = 500

@@ -140,6 +140,7 @@ _LIKE_TOTAL = re.compile(
     r"overall|any(_cause)?|tot|aaa|(.*_)?a00_[uyz]\d\d(_.*)?|all_causes?_(mortality|deaths)"
     r"|total_mortality|totale?s?|totalt|totaal|(ins)?gesamt|zusammen|summ[ae]|samtliga(_.*)?|i_alt"
     r"|alle?(_(todes)?ursachen|_dødsårsager|_doodsoorzaken)?|ensemble|toutes(_les)?_causes|ogółem"
+    r"|a_r_v_y|deaths|sterbefälle|gestorbene|overledenen|décès|defunciones|wszystkie(_przyczyny)?"
     r"|razem|celkem|yhteensä|összesen|(todas|tutte)(_l?[ae]s?)?_caus(as|e)|всего|総数|总计"
 )
 _ROLES = {name: role for role, names in SYNONYMS.items() for name in (*names, role)}

@@ -106,6 +106,12 @@ CASES = [
         Remedy("read's suppressed=", years_lived([75, 85], [0.05, 0.2])),
     ),
     Case(
+        "a count marked as suppressed in a plain table",
+        partial(from_text, "age,deaths,exposure\n75-84,<5,40\n85+,20,100\n"),
+        "marks a suppressed count",
+        Remedy("read's suppressed=", years_lived([75, 85], [0.05, 0.2])),
+    ),
+    Case(
         "day or month first",
         partial(background, "03/04/1990"),
         "could be day first or month first",
