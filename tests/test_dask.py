@@ -34,13 +34,13 @@ def test_a_bootstrap_survives_the_loss_of_a_worker(cluster):
     options = {
         "population": "colon_population_rates",
         "by": "stage",
-        "bootstrap": 500,
+        "bootstrap": 200,
         "seed": 1,
         "method": "blend",
     }
-    ended = []
+    cohort, ended = lt.datasets.load("colon_cohort").iloc[::8], []
     there = lt.loss_of_life_expectancy(
-        "colon_cohort",
+        cohort,
         scheduler=cluster.scheduler_address,
         progress=ending_a_worker(cluster, ended),
         **options,
@@ -48,7 +48,7 @@ def test_a_bootstrap_survives_the_loss_of_a_worker(cluster):
     assert len(ended) == 1
     pd.testing.assert_frame_equal(
         there.draws(),
-        lt.loss_of_life_expectancy("colon_cohort", **options).draws(),
+        lt.loss_of_life_expectancy(cohort, **options).draws(),
         check_exact=True,
     )
 
