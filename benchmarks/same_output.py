@@ -98,7 +98,7 @@ def from_screening() -> Iterator[tuple[str, Any]]:
         yield f"correct, {rule.name}", lt.correct(screened, correction=rule, seed=1)
     yield "survival_curves", lifetab_leadtime.survival_curves(screened, correction="duffy", seed=1)
     trial = lifetab_lung.pooled_losses(), lifetab_lung.nlst_shift()
-    yield "sensitivity_analysis", lifetab_lung.sensitivity_analysis(*trial)
+    yield "sensitivity_analysis", lifetab_lung.sensitivity_analysis(*trial, seed=1)
     yield "bias_study", bias_study(breast, replicates=2, seed=1)
 
 
