@@ -1,6 +1,7 @@
 """The public names. Each is imported when it is first used."""
 
 from . import commands as commands, datasets as datasets, plotting as plotting, plugins as plugins
+from ._core.running import run_tasks as run_tasks
 from ._version import __version__ as __version__
 from .api.backtest import backtest as backtest
 from .api.decompose import decompose as decompose
@@ -14,7 +15,6 @@ from .api.match import match as match
 from .api.model import flexible_model as flexible_model
 from .api.read import read as read
 from .api.regroup import regroup as regroup
-from .api.running import run_tasks as run_tasks
 from .api.saved import life_years_saved as life_years_saved
 from .api.shift import stage_shift as stage_shift
 from .api.simulate import correct as correct, sample_deaths as sample_deaths, simulate as simulate

@@ -10,10 +10,10 @@ import pytest
 import lifetab as lt
 
 ROOT = Path(lt.__file__).parent
-BASE = ["_version", "errors", "_arrays", "_notes", "_sums", "_human"]
+BASE = ["_version", "errors", "_arrays", "_notes", "_sums", "_human", "_core"]
 KERNELS = ["tables", "decomposition", "survival"]
-LAYERS = [*BASE, "io", "datasets", "inputs", *KERNELS, "plugins", "results", "api", "report", "cli"]
-LAYERS += ["plotting", "commands"]
+LAYERS = [*BASE, *KERNELS, "io", "datasets", "inputs", "plugins", "results", "analysis", "api"]
+LAYERS += ["report", "cli", "plotting", "commands"]
 FILES = [
     path for path in sorted(ROOT.rglob("*.py")) if path.parent != ROOT or "__" not in path.name
 ]

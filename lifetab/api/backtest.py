@@ -6,14 +6,15 @@ from functools import partial
 import numpy as np
 
 from lifetab._arrays import FloatArray, snap
+from lifetab._core.arguments import Columns, Keys, Where, require_positive
+from lifetab._core.running import Progress, run_tasks
 from lifetab._notes import Notes, listing
-from lifetab.api.arguments import Columns, Keys, Where, record, require_positive
-from lifetab.api.patients import AgeOffset, DeathValues, Patients, open_patients
-from lifetab.api.running import Progress, run_tasks
-from lifetab.api.strata_runs import fitter, read_method, read_span, refusing, settle
+from lifetab.analysis.strata import fitter, read_method, read_span, refusing, settle
+from lifetab.api.record import record
 from lifetab.errors import InputError
 from lifetab.inputs.dates import read_date
 from lifetab.inputs.namesakes import open_cohort
+from lifetab.inputs.patients import AgeOffset, DeathValues, Patients, open_patients
 from lifetab.inputs.table import TableLike
 from lifetab.plugins._protocols import Extrapolator
 from lifetab.results.backtest import Backtest

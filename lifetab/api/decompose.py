@@ -1,15 +1,12 @@
 """`decompose`."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lifetab._arrays import FloatArray, IntArray, chunks
-from lifetab._notes import Notes, listing
-from lifetab.api.arguments import (
+from lifetab._arrays import FloatArray, IntArray
+from lifetab._core.arguments import (
     Columns,
     Keys,
     Where,
@@ -17,28 +14,23 @@ from lifetab.api.arguments import (
     check_confidence,
     check_draws,
     pick_seed,
-    record,
     warn_unused,
 )
-from lifetab.api.mortality import Mortality, OpenRate, TableOptions, read_mortality
-from lifetab.api.plausibility import check_open_part, check_tables
-from lifetab.api.running import Progress, run_tasks
+from lifetab._core.running import Progress
+from lifetab._notes import Notes
+from lifetab.analysis.plausibility import check_open_part, check_tables
+from lifetab.analysis.redraw import redraw_parts
+from lifetab.api.record import record
 from lifetab.decomposition.kitagawa import METHODS, Parts, nested
-from lifetab.decomposition.redraw import redraw
 from lifetab.errors import InputError
-from lifetab.inputs.comparison import Comparison, read_cases, read_comparison
+from lifetab.inputs.comparison import read_cases, read_comparison
+from lifetab.inputs.mortality import OpenRate, TableOptions, read_mortality
 from lifetab.inputs.table import TableLike, open_table
 from lifetab.plugins import _calls
 from lifetab.plugins._grouped import GroupedRates
 from lifetab.plugins._protocols import Adjustment
 from lifetab.plugins._registry import resolve
 from lifetab.results.decomposition import Decomposition
-
-_MAX_DRAWN_CELLS = 100_000_000
-_DRAWS_AT_ONCE = 250
-
-# Strata, their rates and their case counts -> parts.
-Split = Callable[[IntArray, FloatArray, FloatArray], Parts]
 
 
 def decompose(
@@ -161,7 +153,7 @@ def decompose(
         check_confidence(confidence)
         check_draws("draws", draws, confidence, notes)
         seed = pick_seed(seed)
-        drawn = _redraw(split, mortality, comparison, counts, draws, seed, notes, progress)
+        drawn = redraw_parts(split, mortality, comparison, counts, draws, seed, notes, progress)
     else:
         warn_unused(notes, "without confidence there are no intervals", draws=(draws, 1000))
     return Decomposition(
@@ -185,53 +177,3 @@ def decompose(
             seed=seed,
         ),
     )
-
-
-def _redraw(
-    split: Split,
-    mortality: Mortality,
-    comparison: Comparison,
-    counts: FloatArray,
-    draws: int,
-    seed: int,
-    notes: Notes,
-    progress: Progress,
-) -> Parts:
-    """Parts with draws on the first axis and strata on the second."""
-    deaths, exposure = (values[comparison.cells] for values in mortality.counts(notes))
-    if deaths[0].size * draws > _MAX_DRAWN_CELLS:
-        raise InputError(
-            f"Intervals would keep {deaths[0].size * draws:,} numbers, over the limit of "
-            f"{_MAX_DRAWN_CELLS:,}. Lower draws, merge ages or causes with regroup, or run "
-            "fewer strata at a time."
-        )
-    count, blocks = len(comparison.pairs), list(chunks(draws, _DRAWS_AT_ONCE))
-    places = [(block, stratum) for stratum in range(count) for block in blocks]
-    tasks = [
-        partial(
-            redraw,
-            partial(split, np.array([stratum])),
-            deaths[:, stratum],
-            exposure[:, stratum],
-            counts[:, stratum],
-            is_open=mortality.rule.is_open,
-            draws=block.stop - block.start,
-            rng=np.random.default_rng(child),
-        )
-        for (block, stratum), child in zip(
-            places, np.random.SeedSequence(seed).spawn(len(places)), strict=True
-        )
-    ]
-    shapes = (), (), deaths.shape[2:], counts.shape[2:]
-    drawn = Parts(*(np.empty((draws, count, *shape)) for shape in shapes))
-    for place, parts in zip(places, run_tasks(tasks, progress=progress), strict=True):
-        for name, values in vars(parts).items():
-            getattr(drawn, name)[place] = values
-    dropped = np.isnan(drawn.e_start).mean(axis=0)
-    if dropped.any():
-        shares = (f"{dropped[i]:.1%}{comparison.pairs.clause(i)}" for i in np.flatnonzero(dropped))
-        notes.warn(
-            "Draws with no finite answer, for want of deaths in the open age group, were dropped: "
-            f"{listing(shares, sep='; ')}. Merge the oldest ages for sounder intervals."
-        )
-    return drawn

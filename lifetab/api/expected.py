@@ -6,30 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lifetab._arrays import FloatArray
+from lifetab._core.arguments import Columns, Keys, Where
 from lifetab._notes import Notes
-from lifetab.api.arguments import Columns, Keys, Where, check_positive, frame_attrs
-from lifetab.api.patients import AgeOffset, place
-from lifetab.errors import InputError
+from lifetab.api.record import frame_attrs
 from lifetab.inputs.cohort import read_ages, read_diagnosis
 from lifetab.inputs.namesakes import open_cohort
+from lifetab.inputs.patients import AgeOffset, place
 from lifetab.inputs.strata import stratify
 from lifetab.inputs.table import TableLike
+from lifetab.inputs.times import read_times
 from lifetab.inputs.weights import read_weights
 from lifetab.survival.expected import mean_survival
-
-
-def read_times(times: float | Iterable[float]) -> FloatArray:
-    """Years since diagnosis, in the order given."""
-    listed = list(times) if isinstance(times, Iterable) and not isinstance(times, str) else [times]
-    if not listed or None in listed:
-        raise InputError("times is empty. Give years since diagnosis, such as [1, 5, 10].")
-    for time in listed:
-        check_positive(times=time, zero=True)
-    values = np.array(listed, dtype=float)
-    if values.max() > 150:
-        raise InputError(f"times are in years, and {values.max():g} is too long. Convert them.")
-    return values
 
 
 def expected_survival(

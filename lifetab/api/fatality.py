@@ -7,24 +7,23 @@ import numpy as np
 import pandas as pd
 
 from lifetab._arrays import IntArray, ratio, snap, sum_by
-from lifetab._notes import Notes, listing, plural
-from lifetab.api.arguments import (
+from lifetab._core.arguments import (
     Columns,
     Keys,
     Where,
     check_positive,
     check_width,
-    frame_attrs,
-    record,
     require_positive,
 )
-from lifetab.api.patients import DeathValues
+from lifetab._notes import Notes, listing, plural
+from lifetab.api.record import frame_attrs, record
 from lifetab.api.regroup import Bands, first_years
 from lifetab.errors import InputError
 from lifetab.inputs.ages import OLDEST, AgeGrid, long_steps, parse_age
 from lifetab.inputs.cohort import Cohort, read_cohort, read_diagnosis
 from lifetab.inputs.follow_up import check_unused_entry
 from lifetab.inputs.namesakes import open_cohort
+from lifetab.inputs.patients import DeathValues
 from lifetab.inputs.strata import Strata, encode, stratify
 from lifetab.inputs.table import Table, TableLike
 from lifetab.inputs.values import as_floats

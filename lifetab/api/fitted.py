@@ -9,26 +9,21 @@ import numpy as np
 import pandas as pd
 
 from lifetab._arrays import FloatArray, IntArray, sum_by
+from lifetab._core.arguments import Keys, check_choice, check_confidence, check_positive
 from lifetab._notes import Notes, listing
-from lifetab.api.arguments import (
-    Keys,
-    check_choice,
-    check_confidence,
-    check_positive,
-    frame_attrs,
-    record,
-)
-from lifetab.api.expected import read_times
-from lifetab.api.patients import Patients, place
-from lifetab.api.plausibility import check_referents
-from lifetab.api.strata_runs import read_span, remark_on
+from lifetab.analysis.loss_checks import remark_on
+from lifetab.analysis.plausibility import check_referents
+from lifetab.analysis.strata import read_span
+from lifetab.api.record import frame_attrs, record
 from lifetab.errors import InputError
 from lifetab.inputs.cohort import Cohort, read_ages, read_diagnosis
 from lifetab.inputs.design import Design
 from lifetab.inputs.namesakes import open_cohort
+from lifetab.inputs.patients import Patients, place
 from lifetab.inputs.standard import Standardise, read_standard, standard_setting
 from lifetab.inputs.strata import Strata, stratify
 from lifetab.inputs.table import Table, TableLike
+from lifetab.inputs.times import read_times
 from lifetab.inputs.weights import read_weights
 from lifetab.results.base import Result
 from lifetab.results.extrapolation import MODEL

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from lifetab._core.arguments import Columns, Keys, Where
 from lifetab._notes import Notes
-from lifetab.api.arguments import Columns, Keys, Where, record
+from lifetab.api.record import record
 from lifetab.decomposition.kitagawa import kitagawa_effect
 from lifetab.errors import InputError
 from lifetab.inputs.cause_filter import check_partial_years

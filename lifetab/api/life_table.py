@@ -8,30 +8,30 @@ import numpy as np
 import pandas as pd
 
 from lifetab._arrays import ratio
-from lifetab._notes import Notes
-from lifetab.api.arguments import (
+from lifetab._core.arguments import (
     Columns,
     Keys,
     Where,
     check_confidence,
     check_positive,
-    record,
     require_positive,
 )
-from lifetab.api.mortality import (
+from lifetab._notes import Notes
+from lifetab.analysis.plausibility import check_open_share, check_tables
+from lifetab.api.record import record
+from lifetab.errors import InputError
+from lifetab.inputs.ages import read_grid
+from lifetab.inputs.cause_filter import note_cause_filter
+from lifetab.inputs.diagonals import follow_cohorts
+from lifetab.inputs.groupings import merge_labels
+from lifetab.inputs.mortality import (
     Mortality,
     OpenRate,
     TableOptions,
     read_mortality,
     require_open_deaths,
 )
-from lifetab.api.old_ages import model_old_ages
-from lifetab.api.plausibility import check_open_share, check_tables
-from lifetab.errors import InputError
-from lifetab.inputs.ages import read_grid
-from lifetab.inputs.cause_filter import note_cause_filter
-from lifetab.inputs.diagonals import follow_cohorts
-from lifetab.inputs.groupings import merge_labels
+from lifetab.inputs.old_ages import model_old_ages
 from lifetab.inputs.table import Table, TableLike, listed_values, open_table
 from lifetab.results.life_table import LifeTable
 from lifetab.tables.causes import delete_cause

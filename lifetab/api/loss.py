@@ -1,13 +1,11 @@
 """`loss_of_life_expectancy`."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from lifetab._arrays import IntArray, chunks
-from lifetab._notes import Notes
-from lifetab.api.arguments import (
+from lifetab._arrays import chunks
+from lifetab._core.arguments import (
     MOST_DRAWS,
     Columns,
     Keys,
@@ -17,37 +15,29 @@ from lifetab.api.arguments import (
     check_count,
     check_draws,
     pick_seed,
-    record,
     warn_unused,
 )
-from lifetab.api.loss_runs import estimate_block, halfway_backtest, in_blocks, side_by_side
-from lifetab.api.patients import (
+from lifetab._core.running import Progress, run_tasks
+from lifetab._notes import Notes
+from lifetab.analysis.loss import estimate_block, halfway_backtest, in_blocks, side_by_side
+from lifetab.analysis.loss_checks import remark_on
+from lifetab.analysis.plausibility import check_referents
+from lifetab.analysis.strata import read_method, read_span, refusing, settle
+from lifetab.api.record import record
+from lifetab.errors import InputError
+from lifetab.inputs.loss_strata import matched_strata, stratum_of
+from lifetab.inputs.namesakes import open_cohort, settle_namesakes
+from lifetab.inputs.patients import (
     AgeOffset,
     DeathValues,
-    Patients,
     open_patients,
-    place,
-    rows_by_stratum,
 )
-from lifetab.api.plausibility import check_referents
-from lifetab.api.running import Progress, run_tasks
-from lifetab.api.strata_runs import (
-    read_method,
-    read_span,
-    refusing,
-    remark_on,
-    settle,
-)
-from lifetab.errors import InputError
-from lifetab.inputs.namesakes import open_cohort, settle_namesakes
-from lifetab.inputs.referents import Referents, holds_whole_sets, only_patients, read_referents
-from lifetab.inputs.standard import Standard, Standardise, read_standard, standard_setting
+from lifetab.inputs.referents import holds_whole_sets, only_patients, read_referents
+from lifetab.inputs.standard import Standardise, read_standard, standard_setting
 from lifetab.inputs.table import TableLike
 from lifetab.plugins._protocols import Extrapolator
 from lifetab.results.loss import Loss
 from lifetab.results.match import Match
-from lifetab.survival.lifetime import Group
-from lifetab.survival.loss import Stratum
 from lifetab.survival.resampling import BLOCK
 
 
@@ -167,10 +157,10 @@ def loss_of_life_expectancy(
     )
     if matched is None:
         everyone = patients.group(years)
-        strata = [_stratum(everyone, rows, standard) for rows in patients.rows()]
+        strata = [stratum_of(everyone, rows, standard) for rows in patients.rows()]
     else:
         people = read_referents(matched, patients.cohort, orphans, death_values, notes)
-        patients, strata = _matched_strata(patients, people, standard, years, age_offset, notes)
+        patients, strata = matched_strata(patients, people, standard, years, age_offset, notes)
 
     blocks = list(chunks(draws, BLOCK)) or [slice(0, 0)]
     tasks = [
@@ -207,34 +197,3 @@ def loss_of_life_expectancy(
             seed=seed,
         ),
     )
-
-
-def _stratum(everyone: Group, rows: IntArray, standard: Standard | None) -> Stratum:
-    return Stratum(
-        everyone.take(rows), standard=(standard.band[rows], standard.shares) if standard else None
-    )
-
-
-def _matched_strata(
-    patients: Patients,
-    referents: Referents,
-    standard: Standard | None,
-    years: float,
-    age_offset: AgeOffset,
-    notes: Notes,
-) -> tuple[Patients, list[Stratum]]:
-    """Each stratum's whole sets, and the patients with no weight on those who have no referent."""
-    everyone, drawn = patients.group(years), referents.cohort
-    placed = place(drawn.table, drawn.age, drawn.diagnosed, patients.rates, age_offset, notes)
-    once = np.ones(len(drawn.time))
-    group = Group(drawn.time, drawn.dead, once, once, None, placed.followed(years), placed.covered)
-    strata, weight = [], np.zeros(len(everyone.weight))
-    sets = rows_by_stratum(patients.stratum[referents.patient], len(patients.strata))
-    for ours, theirs in zip(patients.rows(), sets, strict=True):
-        matched, owner = np.unique(referents.patient[theirs], return_inverse=True)
-        rows = matched if len(matched) else ours  # with none, the stratum is refused by name
-        weight[rows] = everyone.weight[rows]
-        strata.append(
-            replace(_stratum(everyone, rows, standard), referents=group.take(theirs), owner=owner)
-        )
-    return replace(patients, cohort=replace(patients.cohort, weight=weight)), strata

@@ -6,23 +6,15 @@ import numpy as np
 import pandas as pd
 
 from lifetab._arrays import FloatArray, IntArray
+from lifetab._core.arguments import Columns, Keys, Where, check_count, check_positive, pick_seed
 from lifetab._notes import Notes, listing, plural
-from lifetab.api.arguments import (
-    Columns,
-    Keys,
-    Where,
-    check_count,
-    check_positive,
-    frame_attrs,
-    pick_seed,
-    record,
-)
-from lifetab.api.balance import balance_rows
-from lifetab.api.patients import DeathValues
+from lifetab.analysis.balance import balance_rows
+from lifetab.api.record import frame_attrs, record
 from lifetab.errors import InputError
 from lifetab.inputs.cohort import Cohort, read_cohort
 from lifetab.inputs.namesakes import open_cohort, outdated, settle_namesakes
 from lifetab.inputs.outcomes import death_values_for
+from lifetab.inputs.patients import DeathValues
 from lifetab.inputs.pool import SPENT_ROLES, Candidates, read_pool, shared_codes
 from lifetab.inputs.referents import positions
 from lifetab.inputs.strata import encode

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 from pandas.api.types import is_list_like
 
+from lifetab._core.arguments import Columns, Where, check_count
 from lifetab._notes import Notes
-from lifetab.api.arguments import Columns, Where, check_count, record
 from lifetab.api.fitted import FlexibleModel
-from lifetab.api.patients import AgeOffset, DeathValues, check_weights, open_patients
-from lifetab.api.windows import Period, count_window
+from lifetab.api.record import record
 from lifetab.errors import InputError
 from lifetab.inputs.dates import DAYS_A_YEAR
 from lifetab.inputs.design import read_design
 from lifetab.inputs.namesakes import open_cohort
+from lifetab.inputs.patients import AgeOffset, DeathValues, check_weights, open_patients
 from lifetab.inputs.table import TableLike
+from lifetab.inputs.windows import Period, count_window
 from lifetab.survival.expected import hazard_at
 from lifetab.survival.flexible import Terms, fit_model, place_knots
 from lifetab.survival.weighting import as_people

@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from lifetab._core.arguments import Columns, Where
 from lifetab._notes import Notes
-from lifetab.api.arguments import Columns, Where, frame_attrs
+from lifetab.api.record import frame_attrs
 from lifetab.inputs.cause_filter import note_cause_filter
 from lifetab.inputs.dates import DATE_ROLES, read_dates
 from lifetab.inputs.follow_up import note_completed

@@ -9,16 +9,9 @@ import numpy as np
 import pandas as pd
 
 from lifetab._arrays import FloatArray, IntArray
+from lifetab._core.arguments import Columns, Keys, Where, check_choice, check_positive, check_width
 from lifetab._notes import Notes, listing, plural
-from lifetab.api.arguments import (
-    Columns,
-    Keys,
-    Where,
-    check_choice,
-    check_positive,
-    check_width,
-    frame_attrs,
-)
+from lifetab.api.record import frame_attrs
 from lifetab.errors import InputError
 from lifetab.inputs.ages import AgeGrid, long_steps, read_spans
 from lifetab.inputs.blanks import ages_with_rows, on_own_grid, require_one_grid

@@ -5,19 +5,19 @@ from statistics import NormalDist
 import numpy as np
 
 from lifetab._arrays import BoolArray, FloatArray, ratio
-from lifetab._human import most_years
-from lifetab._notes import Notes
-from lifetab.api.arguments import (
+from lifetab._core.arguments import (
     Columns,
     Where,
     check_confidence,
     check_count,
     check_draws,
     pick_seed,
-    record,
     require_positive,
     warn_unused,
 )
+from lifetab._human import most_years
+from lifetab._notes import Notes
+from lifetab.api.record import record
 from lifetab.errors import InputError
 from lifetab.inputs.shift import Shift, read_shift
 from lifetab.inputs.table import Table, TableLike, open_table

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from lifetab._arrays import FloatArray, sum_by
+from lifetab._core.arguments import Columns, Keys, Where, check_positive, is_number
 from lifetab._notes import Notes
-from lifetab.api.arguments import Columns, Keys, Where, check_positive, frame_attrs, is_number
+from lifetab.api.record import frame_attrs
 from lifetab.errors import InputError
 from lifetab.inputs.overlaps import check_groups
 from lifetab.inputs.shift import ARMS

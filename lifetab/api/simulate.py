@@ -4,14 +4,15 @@ import numpy as np
 import pandas as pd
 
 from lifetab._arrays import FloatArray
+from lifetab._core.arguments import Columns, Where, pick_seed
 from lifetab._notes import Notes, overheard
-from lifetab.api.arguments import Columns, Where, frame_attrs, pick_seed
-from lifetab.api.patients import AgeOffset, DeathValues, place
-from lifetab.api.strata_runs import read_span
+from lifetab.analysis.strata import read_span
+from lifetab.api.record import frame_attrs
 from lifetab.datasets import default_population
 from lifetab.errors import InputError
 from lifetab.inputs.cohort import completed_ages, read_ages, read_diagnosis
 from lifetab.inputs.namesakes import open_cohort
+from lifetab.inputs.patients import AgeOffset, DeathValues, place
 from lifetab.inputs.table import TableLike, open_table
 from lifetab.plugins import _calls
 from lifetab.plugins._protocols import Correction, Simulator

@@ -6,35 +6,26 @@ from dataclasses import replace
 import numpy as np
 
 from lifetab._arrays import FloatArray, IntArray, ratio, snap
+from lifetab._core.arguments import Columns, Keys, Where, check_choice, check_confidence
 from lifetab._notes import Notes, listing
-from lifetab.api.arguments import Columns, Keys, Where, check_choice, check_confidence, record
-from lifetab.api.expected import read_times
-from lifetab.api.patients import (
+from lifetab.analysis.net_survival import METHODS, estimate_band
+from lifetab.analysis.strata import refusing, settle
+from lifetab.api.record import record
+from lifetab.errors import InputError
+from lifetab.inputs.namesakes import open_cohort
+from lifetab.inputs.patients import (
     AgeOffset,
     DeathValues,
     check_weights,
     open_patients,
     rows_by_stratum,
 )
-from lifetab.api.strata_runs import refusing, settle
-from lifetab.api.windows import Period, count_window
-from lifetab.errors import InputError
-from lifetab.inputs.namesakes import open_cohort
 from lifetab.inputs.standard import Standardise, read_standard, standard_setting
 from lifetab.inputs.table import TableLike
+from lifetab.inputs.times import read_times
+from lifetab.inputs.windows import Period, count_window
 from lifetab.results.survival import RelativeSurvival
-from lifetab.survival import net
-from lifetab.survival.expected import cumulative_hazard, mean_survival
-from lifetab.survival.lifetime import Group
-from lifetab.survival.weighting import as_people
 
-METHODS = {
-    "pohar-perme": net.pohar_perme,
-    "ederer2": net.ederer2,
-    "ederer1": net.kaplan_meier,
-    "kaplan-meier": net.kaplan_meier,
-    "crude": net.crude,
-}
 _NET = ("pohar-perme", "ederer2", "ederer1")
 
 
@@ -107,7 +98,7 @@ def relative_survival(
             standard.require_all(band[rows])
             clauses = [f" at ages {label}{clause}" for label in standard.grid.labels]
         parts = [
-            _one_band(everyone.take(rows[own]), start[rows[own]], at, method, words, notes)
+            estimate_band(everyone.take(rows[own]), start[rows[own]], at, method, words, notes)
             for own, words in zip(rows_by_stratum(band[rows], len(shares)), clauses, strict=True)
         ]
         return np.einsum("bk,bkt->kt", shares[:, None] ** np.array([1, 1, 1, 1, 2]), parts)
@@ -169,48 +160,4 @@ def relative_survival(
             entry=entry,
             confidence=confidence,
         ),
-    )
-
-
-def _one_band(
-    group: Group, start: FloatArray, times: FloatArray, method: str, clause: str, notes: Notes
-) -> FloatArray:
-    """observed, expected, estimate, other, variance."""
-    group, first = replace(group, weight=as_people(group)), start.min()
-    early = np.flatnonzero(start < times.max())
-    if not len(early):
-        raise InputError("nobody is under observation that early. Ask for later times.")
-    found = METHODS[method](group.take(early), start[early], times)
-    expected = found.other if method == "ederer2" else _expected_from(group, first, times)
-    scale = expected if method == "ederer1" else 1
-    values = np.stack(
-        [found.observed, expected, found.estimate / scale, found.other, found.variance / scale**2]
-    )
-    if first > 1 / 12:
-        notes.warn(
-            f"Nobody is observed before {first:.3g} years{clause}, so survival is that of those "
-            "who lived so long."
-        )
-    if thin := net.thin_start(group, start, times.max()):
-        wiped_out = (found.observed < 1e-12) & (times <= group.time.max())
-        values[np.ix_([0, 2, 3, 4], wiped_out)] = np.nan
-        notes.warn(
-            f"A death at {thin[0]:.3g} years{clause} came when only {thin[1]:g} were at risk, "
-            "before others entered, so survival after it is "
-            f"{'unknown' if wiped_out.any() else 'far too uncertain'}. Count from later, by "
-            "raising every entry past that time, or widen the period."
-        )
-    return values
-
-
-def _expected_from(group: Group, first: float, times: FloatArray) -> FloatArray:
-    """Ederer I, given survival to the `first` entry, as the observed curve is."""
-    weight, one = group.weight, np.zeros(len(group.weight), dtype=np.intp)
-    if first > 0:
-        profiles, profile = group.lives.distinct()
-        weight = weight * np.exp(cumulative_hazard(profiles, np.array([first]))[profile, 0])
-    return (
-        mean_survival(group.lives, weight, one, np.maximum(times, first))[0]
-        * weight.sum()
-        / group.weight.sum()
     )

@@ -3,7 +3,7 @@
 from typing import Any
 
 import lifetab as lt
-from lifetab.api.survival import METHODS
+from lifetab.analysis.net_survival import METHODS
 from lifetab.cli import options, values
 
 

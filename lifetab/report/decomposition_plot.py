@@ -10,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from lifetab._arrays import FloatArray, limits
-from lifetab.api.arguments import check_count
+from lifetab._core.arguments import check_count
 from lifetab.inputs.strata import stratify
 from lifetab.inputs.table import Table
 from lifetab.report.canvas import COLOURS, GREY, INK, label_rows, legend, panels, text, titles

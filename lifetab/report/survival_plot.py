@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from lifetab._core.arguments import Keys
 from lifetab._notes import Notes
-from lifetab.api.arguments import Keys
 from lifetab.api.fitted import FlexibleModel
 from lifetab.report.canvas import COLOURS, INK, legend, panels, text, titles
 from lifetab.results.survival import RelativeSurvival

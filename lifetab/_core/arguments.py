@@ -1,15 +1,14 @@
-"""Checks of the verbs' plain arguments, and the record that each result keeps."""
+"""Checks of the verbs' plain arguments."""
 
 import math
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from lifetab._notes import REMARKS, Notes, suggestion
+from lifetab._notes import Notes, suggestion
 from lifetab.errors import InputError
-from lifetab.inputs.table import Table
 
 MOST_DRAWS = 1_000_000
 
@@ -86,45 +85,3 @@ def warn_unused(notes: Notes, reason: str, **arguments: tuple[Any, Any]) -> None
     for name, (value, default) in arguments.items():
         if value != default:
             notes.warn(f"{name} was set to {value!r} but is not used: {reason}.")
-
-
-def _warn_of_unused_options(notes: Notes, tables: Iterable[Table]) -> None:
-    """An option of `read` that took effect is named by the inference that it settled."""
-    settled = " ".join(inference.settle_with for inference in notes.reading)
-    for table in tables:
-        unused = {k: (v, None) for k, v in table.options.given.items() if f"({k}=" not in settled}
-        warn_unused(notes, "nothing that was read needs it", **unused)
-
-
-def record(notes: Notes, tables: Mapping[str, Table | None], **settings: Any) -> dict[str, Any]:
-    """The fields that every result has. The first of `tables` is the one that `columns` is for."""
-    used = {role: table for role, table in tables.items() if table is not None}
-    _warn_of_unused_options(notes, used.values())
-    first = next(iter(used.values()))
-    read = {"columns": dict(first.mapping) or None, "read": first.options.given or None}
-    return {
-        "settings": {role: table.name for role, table in used.items()} | read | settings,
-        "notes": tuple(notes.notes),
-        "warnings": tuple(notes.warnings),
-        "_reading": tuple(notes.reading),
-        "_inputs": tuple(notes.files),
-    }
-
-
-def frame_attrs(notes: Notes, source: Table | None = None, **facts: Any) -> dict[Hashable, Any]:
-    """The `attrs` by which a returned frame hands its remarks, and its files, to the next verb.
-
-    The frame holds the rows of `source`, if that is given, and so keeps its facts.
-    """
-    if source is not None:
-        _warn_of_unused_options(notes, [source])
-        facts = {**source.notes.facts, **facts}
-    remarks: list[Iterable[Any]] = [
-        notes.notes,
-        notes.warnings,
-        map(tuple, notes.reading),
-        map(str, notes.files),
-    ]
-    return {key: tuple(items) for key, items in zip(REMARKS, remarks, strict=True)} | {
-        "facts": facts
-    }

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from lifetab._arrays import BoolArray, FloatArray, ratio
+from lifetab._core.arguments import check_choice, check_positive
 from lifetab._notes import Notes, listing, plural
-from lifetab.api.arguments import check_choice, check_positive
 from lifetab.errors import InputError
 from lifetab.inputs.ages import read_spans
 from lifetab.inputs.blanks import fill_missing

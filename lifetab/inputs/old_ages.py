@@ -6,9 +6,9 @@ import numpy as np
 
 from lifetab._arrays import ratio
 from lifetab._notes import Notes, listing
-from lifetab.api.mortality import Mortality
 from lifetab.errors import InputError
 from lifetab.inputs.ages import AgeGrid
+from lifetab.inputs.mortality import Mortality
 from lifetab.tables.kannisto import fit_kannisto, kannisto_rates
 
 _FIT_FROM, _FEWEST_GROUPS, _YOUNGEST, _OPEN_AGE = 80, 3, 60, 110

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lifetab._arrays import FloatArray
-from lifetab.api.strata_runs import Method, fitter, refusing
+from lifetab.analysis.strata import Method, fitter, refusing
 from lifetab.inputs.standard import Standard
 from lifetab.inputs.strata import Strata
 from lifetab.plugins import _builtin, _calls

@@ -1,77 +1,22 @@
-"""Running an estimate in each stratum, where some may be refused."""
+"""What a loss rests on, and when that calls for a warning."""
 
-import math
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Literal, TypeVar
+from collections.abc import Sequence
 
 import numpy as np
 
 from lifetab._notes import Notes, listing
-from lifetab.api.arguments import check_positive, is_number
-from lifetab.api.patients import Patients
-from lifetab.errors import InputError
-from lifetab.inputs.strata import Strata
-from lifetab.plugins import _calls
-from lifetab.plugins._protocols import Extrapolator
-from lifetab.plugins._registry import resolve
+from lifetab.inputs.patients import Patients
 from lifetab.results.extrapolation import TOO_NARROW
-from lifetab.survival.default_model import flexible_loss
-from lifetab.survival.lifetime import Span
-from lifetab.survival.loss import StratumLoss, stratum_loss
+from lifetab.survival.loss import StratumLoss
 
-T = TypeVar("T")
-Method = Extrapolator | Literal["flexible"]
 # Shares of life expectancy that are worth a warning.
 _BELOW_OBSERVED = 0.02  # a sound model of a few hundred patients strays this far from Kaplan-Meier
+
 _OTHER_AGES = 0.04  # ordinary strata differ by up to 3%, half of rolling's own typical error
+
 _ON_THE_LAST_FEW = 0.05
+
 _OFTEN_NEGATIVE = 0.05  # of exits; an excess that has ended is fitted as just below zero at a few
-
-
-def read_method(method: str | Extrapolator) -> Method:
-    """The flexible model needs patient rows, so it is no extrapolator."""
-    return "flexible" if method == "flexible" else resolve(method, "extrapolator")
-
-
-def read_span(horizon: float | None, discount: float = 0) -> Span:
-    check_positive(horizon=horizon)
-    if horizon is not None and horizon > 150:
-        raise InputError(f"horizon={horizon:g} is too long to be in years. Convert it.")
-    if not (is_number(discount) and 0 <= discount < 1):
-        raise InputError(f"discount={discount!r} must be a yearly share, such as 0.03 for 3%.")
-    return Span(horizon or math.inf, math.log1p(discount))
-
-
-def fitter(extrapolator: Method, span: Span) -> Callable[..., StratumLoss]:
-    """What estimates one stratum's loss."""
-    if extrapolator == "flexible":
-        return partial(flexible_loss, span=span)
-    min_at_risk = getattr(extrapolator, "min_at_risk", 10)
-    check_positive(min_at_risk=min_at_risk)
-    return partial(stratum_loss, tail=_calls.tail(extrapolator), span=span, min_at_risk=min_at_risk)
-
-
-def refusing(task: Callable[..., T], *args: object, **options: object) -> T | str:
-    """The task's result, or its reason for refusing a stratum."""
-    try:
-        return task(*args, **options)
-    except InputError as error:
-        return str(error)
-
-
-def settle(outcomes: Sequence[T | str], strata: Strata, notes: Notes) -> tuple[T | None, ...]:
-    """Warn of each refused stratum by name; refuse the run only if none is left."""
-    refusals = [
-        f"No estimate{strata.clause(i)}: {outcome}"
-        for i, outcome in enumerate(outcomes)
-        if isinstance(outcome, str)
-    ]
-    if len(refusals) == len(outcomes):
-        raise InputError(" ".join(refusals[:3]))
-    for refusal in refusals:
-        notes.warn(refusal)
-    return tuple(None if isinstance(outcome, str) else outcome for outcome in outcomes)
 
 
 def remark_on(

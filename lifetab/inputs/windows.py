@@ -7,9 +7,9 @@ import numpy as np
 
 from lifetab._arrays import FloatArray, IntArray, merge_ties, snap
 from lifetab._notes import Notes
-from lifetab.api.patients import Patients
 from lifetab.errors import InputError
 from lifetab.inputs.dates import Dates, read_date
+from lifetab.inputs.patients import Patients
 from lifetab.inputs.values import numbers
 from lifetab.io.names import plain
 from lifetab.survival.lifetime import Group

@@ -6,15 +6,15 @@ from typing import Any, Literal
 import numpy as np
 
 from lifetab._arrays import FloatArray, IntArray, sum_by
+from lifetab._core.arguments import Keys, is_number
 from lifetab._notes import Notes
-from lifetab.api.arguments import Keys, is_number
-from lifetab.api.population_checks import check_human, share_stale, years_overstated
 from lifetab.errors import InputError
 from lifetab.inputs.cohort import Cohort, completed_ages, read_cohort
 from lifetab.inputs.dates import Dates
 from lifetab.inputs.follow_up import check_unused_entry
 from lifetab.inputs.outcomes import DeathValues as DeathValues
 from lifetab.inputs.population import Population, read_population
+from lifetab.inputs.population_checks import check_human, share_stale, years_overstated
 from lifetab.inputs.strata import Strata, stratify
 from lifetab.inputs.table import Table, TableLike
 from lifetab.inputs.values import numbers

@@ -1,0 +1,1 @@
+"""What every layer shares: estimates, checks of plain arguments, and parallel work."""
