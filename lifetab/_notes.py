@@ -110,7 +110,7 @@ class Notes:
 
 
 @contextmanager
-def overheard(notes: Notes | None) -> Iterator[None]:
+def capture_warnings(notes: Notes | None) -> Iterator[None]:
     """Keep a plugin's own warnings in `notes`; with None, drop them as repeats."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", LifetabWarning)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lifetab._arrays import FloatArray, IntArray, sum_by
 from lifetab.inputs.cohort import Cohort
-from lifetab.inputs.pool import SPENT_ROLES, joint_codes
+from lifetab.inputs.pool import FOLLOW_UP_ROLES, joint_codes
 from lifetab.inputs.table import Table
 
 _MOST_LEVELS = 20
@@ -58,7 +58,7 @@ def balance_rows(
     for name, (ours, theirs, values) in keys.items():
         if name != "year":
             yield from shares(name, ours, theirs[row], values=values)
-    spent = {table.find(role) for role in (*SPENT_ROLES, "cause")}
+    spent = {table.find(role) for role in (*FOLLOW_UP_ROLES, "cause")}
     spent |= {table.find(name) for name in keys}
     for name in table.frame.columns:
         if name in spent or name not in people.frame.columns:

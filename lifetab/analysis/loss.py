@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lifetab._arrays import FloatArray
-from lifetab.analysis.strata import Method, fitter, refusing
+from lifetab.analysis.strata import Method, fitter, result_or_refusal
 from lifetab.inputs.standard import Standard
 from lifetab.inputs.strata import Strata
 from lifetab.plugins import _builtin, _calls
@@ -84,7 +84,7 @@ def halfway_backtest(
             months = fit.well_followed or fit.follow_up
             horizon, cut = months / 12, months // 2 / 12
             cuts = np.full(len(stratum.patients.time), cut)
-            trial = refusing(
+            trial = result_or_refusal(
                 run_trial, stratum.patients, cuts, horizon, fitter(method, Span(horizon))
             )
             if isinstance(trial, Trial):

@@ -27,7 +27,7 @@ def remark_on(
     weight = np.bincount(patients.stratum, patients.cohort.weight)
     years = [weight[i] * fit.referents[0] for i, fit in given.items()]
     carried = np.average([fit.share_carried for fit in given.values()], weights=years)
-    patients.placed.report_carried(float(carried), "expected life", notes)
+    patients.lexis.report_carried(float(carried), "expected life", notes)
 
     def where(found: dict[int, str]) -> str:
         return listing((f"{text}{strata.clause(i)}" for i, text in found.items()), sep="; ")
@@ -71,7 +71,7 @@ def remark_on(
             f"Part of life expectancy ({where(lone)}) rests on a few people who were followed far "
             "longer than the rest. Check the longest follow-up times, or stop sooner with horizon."
         )
-    people = np.bincount(patients.stratum, patients.cohort.heads * (patients.cohort.weight > 0))
+    people = np.bincount(patients.stratum, patients.cohort.frequency * (patients.cohort.weight > 0))
     if few := {i: f"{people[i]:g}" for i in given if people[i] < 10 - 1e-9}:
         notes.warn(f"There are under 10 patients ({where(few)}), too few for a sound interval.")
     if negative := {

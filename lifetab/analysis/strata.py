@@ -43,7 +43,7 @@ def fitter(extrapolator: Method, span: Span) -> Callable[..., StratumLoss]:
     return partial(stratum_loss, tail=_calls.tail(extrapolator), span=span, min_at_risk=min_at_risk)
 
 
-def refusing(task: Callable[..., T], *args: object, **options: object) -> T | str:
+def result_or_refusal(task: Callable[..., T], *args: object, **options: object) -> T | str:
     """The task's result, or its reason for refusing a stratum."""
     try:
         return task(*args, **options)
@@ -51,7 +51,9 @@ def refusing(task: Callable[..., T], *args: object, **options: object) -> T | st
         return str(error)
 
 
-def settle(outcomes: Sequence[T | str], strata: Strata, notes: Notes) -> tuple[T | None, ...]:
+def report_refusals(
+    outcomes: Sequence[T | str], strata: Strata, notes: Notes
+) -> tuple[T | None, ...]:
     """Warn of each refused stratum by name; refuse the run only if none is left."""
     refusals = [
         f"No estimate{strata.clause(i)}: {outcome}"

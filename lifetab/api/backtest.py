@@ -9,7 +9,13 @@ from lifetab._arrays import FloatArray, snap
 from lifetab._core.arguments import Columns, Keys, Where, require_positive
 from lifetab._core.running import Progress, run_tasks
 from lifetab._notes import Notes, listing
-from lifetab.analysis.strata import fitter, read_method, read_span, refusing, settle
+from lifetab.analysis.strata import (
+    fitter,
+    read_method,
+    read_span,
+    report_refusals,
+    result_or_refusal,
+)
 from lifetab.api.record import record
 from lifetab.errors import InputError
 from lifetab.inputs.dates import read_date
@@ -60,13 +66,13 @@ def backtest(
     cuts = snap(_years_to_cut(cut, horizon, patients, notes), patients.cohort.time)
     everyone, fit = patients.group(np.ceil(12 * horizon) / 12), fitter(extrapolator, span)
     tasks = [
-        partial(refusing, run_trial, everyone.take(rows), cuts[rows], horizon, fit)
+        partial(result_or_refusal, run_trial, everyone.take(rows), cuts[rows], horizon, fit)
         for rows in patients.rows()
     ]
-    trials = settle(list(run_tasks(tasks, progress=progress)), patients.strata, notes)
-    beyond = np.clip(1 - patients.placed.covered / horizon, 0, 1)
+    trials = report_refusals(list(run_tasks(tasks, progress=progress)), patients.strata, notes)
+    beyond = np.clip(1 - patients.lexis.covered / horizon, 0, 1)
     share = np.average(beyond, weights=everyone.weight * (cuts > 0))
-    patients.placed.report_carried(float(share), "the time to the horizon", notes)
+    patients.lexis.report_carried(float(share), "the time to the horizon", notes)
     if thin := [
         f"{trial.at_risk:g}{patients.strata.clause(i)}"
         for i, trial in enumerate(trials)
@@ -85,7 +91,7 @@ def backtest(
             by=patients.strata.names,
             where=where,
             method=extrapolator,
-            age_offset=patients.placed.age_offset,
+            age_offset=patients.lexis.age_offset,
             death_values=death_values,
             cut=cut,
             horizon=horizon,

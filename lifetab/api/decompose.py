@@ -101,7 +101,7 @@ def decompose(
     sound = check_tables(mortality, mortality.cells(notes), notes, patients=group is not None)
     case_table, bands, counts = None, None, np.ones((*comparison.cells.shape, 1))
     if cases is not None:
-        case_table = table.beside(cases, "the cases", notes, where)
+        case_table = table.open_other(cases, "the cases", notes, where)
         counts, bands = read_cases(case_table, comparison, notes, age, until)
         shared = not case_table.find("cases") or np.any(counts.sum(axis=(2, 3)) < 1.5)
         if confidence is not None and shared:
@@ -122,10 +122,10 @@ def decompose(
     )
 
     def split(
-        strata: IntArray, mx: FloatArray, counts: FloatArray, heard: Notes | None = None
+        strata: IntArray, mx: FloatArray, counts: FloatArray, kept_in: Notes | None = None
     ) -> Parts:
         if adjustment is not None:
-            adjusted = _calls.adjust(adjustment, replace(given, rates=mx, cases=counts), heard)
+            adjusted = _calls.adjust(adjustment, replace(given, rates=mx, cases=counts), kept_in)
             mx, counts = adjusted.rates, adjusted.cases
         first, last = (rule.take(side[strata]) for side in cells)
         return nested(method, mx, counts / counts.sum(axis=(-2, -1), keepdims=True), (first, last))

@@ -149,7 +149,7 @@ def _is_year_of_diagnosis(table: Table, key: str) -> bool:
     """It is always a key. A column such as `period` may be named like it, and be another."""
     if key != table.find("year"):
         return False
-    quiet = table.unheard()
+    quiet = table.silenced()
     if table.first_of("diagnosis_date", "year") == "year" or not (
         dates := read_diagnosis(quiet, quiet.notes)
     ):

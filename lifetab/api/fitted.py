@@ -19,7 +19,7 @@ from lifetab.errors import InputError
 from lifetab.inputs.cohort import Cohort, read_ages, read_diagnosis
 from lifetab.inputs.design import Design
 from lifetab.inputs.namesakes import open_cohort
-from lifetab.inputs.patients import Patients, place
+from lifetab.inputs.patients import Patients, locate
 from lifetab.inputs.standard import Standardise, read_standard, standard_setting
 from lifetab.inputs.strata import Strata, stratify
 from lifetab.inputs.table import Table, TableLike
@@ -122,12 +122,12 @@ class FlexibleModel(Result):
         hazard, all_cause = measure.endswith("hazard"), measure in ("survival", "hazard")
         if hazard and not asked.all():
             raise InputError("The model has no hazard at time 0. Start times just after it.")
-        patients, z, weight = self._subjects(data, by, standardise, notes, placed=all_cause)
-        strata, stratum, placed = patients.strata, patients.stratum, patients.placed
+        patients, z, weight = self._subjects(data, by, standardise, notes, located=all_cause)
+        strata, stratum, lexis = patients.strata, patients.stratum, patients.lexis
         if data is not None and by is None and standardise is None:
             kept = patients.cohort.table.frame.drop(columns=_PREDICTED, errors="ignore")
             strata, stratum = Strata(kept.reset_index(drop=True)), np.arange(len(z))
-        lives = placed.followed(asked.max() + 1e-6) if all_cause else None
+        lives = lexis.followed(asked.max() + 1e-6) if all_cause else None
         grid = np.where(asked > 0, asked, 1)
         value, se = predict(
             Excess.on(self._fit, grid, tail, start), z, lives, weight, stratum, grid, hazard=hazard
@@ -276,11 +276,11 @@ class FlexibleModel(Result):
         standardise: Standardise,
         notes: Notes,
         *,
-        placed: bool = True,
+        located: bool = True,
     ) -> tuple[Patients, FloatArray, FloatArray]:
         """The people to predict for, their covariates, and weights that give the standard's ages.
 
-        Other people than the cohort's are `placed` in the population only if that is needed.
+        Other people than the cohort's are `located` in the population only if that is needed.
         """
         patients, z = self._patients, self._design.z
         if data is not None:
@@ -296,15 +296,15 @@ class FlexibleModel(Result):
             if "year" in self._design.data and not table.find("year") and dates:
                 table = replace(table, frame=table.frame.assign(year=np.floor(dates.years)))
             z, unknown = self._design.apply(table), np.full(len(table), np.nan)
-            age = read_ages(table) if placed or standardise is not None else unknown
+            age = read_ages(table) if located or standardise is not None else unknown
             weight = read_weights(table)
             people = Cohort(table, age, dates, unknown, np.isnan(unknown), weight, weight, None)
             patients = replace(patients, cohort=people)
-            if placed:
+            if located:
                 offset, ratio = self.settings["age_offset"], self.settings["hazard_ratio"]
                 patients = replace(
                     patients,
-                    placed=place(
+                    lexis=locate(
                         table,
                         age,
                         dates,
@@ -312,7 +312,7 @@ class FlexibleModel(Result):
                         offset,
                         notes,
                         ratio,
-                        patients.placed.population,
+                        patients.lexis.population,
                     ),
                 )
         cohort = patients.cohort
@@ -336,7 +336,7 @@ class FlexibleModel(Result):
         tail: str,
         start: float,
     ) -> Years:
-        lives, covered = patients.placed.followed(span.horizon), patients.placed.covered
+        lives, covered = patients.lexis.followed(span.horizon), patients.lexis.covered
         return years_lived(
             self._fit,
             z,

@@ -22,11 +22,11 @@ from lifetab._notes import Notes
 from lifetab.analysis.loss import estimate_block, halfway_backtest, in_blocks, side_by_side
 from lifetab.analysis.loss_checks import remark_on
 from lifetab.analysis.plausibility import check_referents
-from lifetab.analysis.strata import read_method, read_span, refusing, settle
+from lifetab.analysis.strata import read_method, read_span, report_refusals, result_or_refusal
 from lifetab.api.record import record
 from lifetab.errors import InputError
 from lifetab.inputs.loss_strata import matched_strata, stratum_of
-from lifetab.inputs.namesakes import open_cohort, settle_namesakes
+from lifetab.inputs.namesakes import choose_among_namesakes, open_cohort
 from lifetab.inputs.patients import (
     AgeOffset,
     DeathValues,
@@ -135,7 +135,7 @@ def loss_of_life_expectancy(
         source = referents.referents if isinstance(referents, Match) else referents
         table, matched = (
             only_patients(table),
-            settle_namesakes(table.beside(source, "the referents", notes, last=False)),
+            choose_among_namesakes(table.open_other(source, "the referents", notes, last=False)),
         )
     elif holds_whole_sets(table):
         notes.warn(
@@ -164,12 +164,14 @@ def loss_of_life_expectancy(
 
     blocks = list(chunks(draws, BLOCK)) or [slice(0, 0)]
     tasks = [
-        partial(refusing, estimate_block, chosen, span, stratum, standard, block, seed, index)
+        partial(
+            result_or_refusal, estimate_block, chosen, span, stratum, standard, block, seed, index
+        )
         for index, stratum in enumerate(strata)
         for block in blocks
     ]
     done = list(run_tasks(tasks, n_jobs=n_jobs, scheduler=scheduler, progress=progress))
-    fits = settle(done[:: len(blocks)], patients.strata, notes)
+    fits = report_refusals(done[:: len(blocks)], patients.strata, notes)
     remark_on(fits, patients, notes, intervals=bool(bootstrap))
     census = patients.census()
     check_referents(fits, census["_mean_age"], patients.strata, notes)
@@ -185,7 +187,7 @@ def loss_of_life_expectancy(
             by=patients.strata.names,
             where=where,
             method=chosen,
-            age_offset=patients.placed.age_offset,
+            age_offset=patients.lexis.age_offset,
             horizon=horizon,
             discount=discount,
             standardise=standard_setting(standardise, standard),

@@ -12,10 +12,10 @@ from lifetab.analysis.balance import balance_rows
 from lifetab.api.record import frame_attrs, record
 from lifetab.errors import InputError
 from lifetab.inputs.cohort import Cohort, read_cohort
-from lifetab.inputs.namesakes import open_cohort, outdated, settle_namesakes
+from lifetab.inputs.namesakes import choose_among_namesakes, open_cohort, outdated
 from lifetab.inputs.outcomes import death_values_for
 from lifetab.inputs.patients import DeathValues
-from lifetab.inputs.pool import SPENT_ROLES, Candidates, read_pool, shared_codes
+from lifetab.inputs.pool import FOLLOW_UP_ROLES, Candidates, read_pool, shared_codes
 from lifetab.inputs.referents import positions
 from lifetab.inputs.strata import encode
 from lifetab.inputs.table import Table, TableLike
@@ -63,7 +63,7 @@ def match(
     check_positive(caliper="None" if caliper is None else caliper, zero=True)
     notes, seed = Notes(), pick_seed(seed)
     table = open_cohort(cohort, notes, columns=columns, where=where, shared=True)
-    people = settle_namesakes(table.beside(pool, "the pool", notes))
+    people = choose_among_namesakes(table.open_other(pool, "the pool", notes))
     on = [] if on is None else [on] if isinstance(on, str) else list(on)
     ids = table.frame[table.require("id")]
     patients = read_cohort(table, notes, death_values)
@@ -203,7 +203,7 @@ def _referents(
 ) -> pd.DataFrame:
     """The chosen rows as a cohort that starts at each patient's diagnosis."""
     table = patients.table
-    spent = outdated(people, SPENT_ROLES)
+    spent = outdated(people, FOLLOW_UP_ROLES)
     own_id = people.find("id")
     out: dict[str, Any] = {
         "id": people.frame[own_id].array.take(row) if own_id else row + 1,

@@ -93,7 +93,7 @@ def flexible_model(
     design = read_design(replace(patients.cohort, dead=counted), formula, reference)
 
     lives, diagnosed = group.lives, patients.cohort.diagnosed
-    first_year = patients.placed.population.first_year
+    first_year = patients.lexis.population.first_year
     if diagnosed is not None and diagnosed.days is not None and first_year is not None:
         # Years of 365.25 days can miss New Year by a day, so take the year of exit from its date.
         day = np.floor(diagnosed.days[rows] + group.time * DAYS_A_YEAR + 1e-6).astype(
@@ -130,7 +130,7 @@ def flexible_model(
             "would outlive the population. Lower df, or use tail='cure' for life expectancy."
         )
     beyond = np.clip(group.time - group.covered, 0, group.time)
-    patients.placed.report_carried(
+    patients.lexis.report_carried(
         float(weight @ beyond / (weight @ group.time)), "follow-up", notes
     )
     return FlexibleModel(
@@ -147,7 +147,7 @@ def flexible_model(
             df=df,
             time_varying=dict(time_varying),
             reference=reference,
-            age_offset=patients.placed.age_offset,
+            age_offset=patients.lexis.age_offset,
             period=period,
             entry=entry,
             death_values=death_values,

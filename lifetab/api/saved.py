@@ -72,7 +72,7 @@ def life_years_saved(
     check_draws("draws", draws, confidence, notes)
     source = loss.to_frame() if isinstance(loss, Loss) else loss
     losses = open_table(source, "the losses", notes, columns=columns, shared=True)
-    table = losses.beside(shift, "the shift", notes, where)
+    table = losses.open_other(shift, "the shift", notes, where)
     losses = losses.select(
         {k: v for k, v in (where or {}).items() if losses.find(k) or not table.find(k)}
     )

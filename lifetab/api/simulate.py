@@ -5,14 +5,14 @@ import pandas as pd
 
 from lifetab._arrays import FloatArray
 from lifetab._core.arguments import Columns, Where, pick_seed
-from lifetab._notes import Notes, overheard
+from lifetab._notes import Notes, capture_warnings
 from lifetab.analysis.strata import read_span
 from lifetab.api.record import frame_attrs
 from lifetab.datasets import default_population
 from lifetab.errors import InputError
 from lifetab.inputs.cohort import completed_ages, read_ages, read_diagnosis
 from lifetab.inputs.namesakes import open_cohort
-from lifetab.inputs.patients import AgeOffset, DeathValues, place
+from lifetab.inputs.patients import AgeOffset, DeathValues, locate
 from lifetab.inputs.table import TableLike, open_table
 from lifetab.plugins import _calls
 from lifetab.plugins._protocols import Correction, Simulator
@@ -60,7 +60,7 @@ def simulate(
         rates = default_population()
     else:
         rates = open_table(population, "the population", notes).frame
-    with overheard(notes):
+    with capture_warnings(notes):
         cohort = _calls.simulate(component, rates, rng)
     return _noted(cohort, notes, seed)
 
@@ -95,7 +95,7 @@ def correct(
         )
     table = patients._cohort.table
     completed_ages(table, patients.age)  # the correction gets a copy, whose remarks are lost
-    with overheard(table.notes):
+    with capture_warnings(table.notes):
         corrected = _calls.correct(component, patients, rng)
     return _noted(corrected, table.notes, seed)
 
@@ -123,8 +123,8 @@ def sample_deaths(
     """
     notes, years = Notes(), read_span(horizon).horizon
     table = open_cohort(cohort, notes, columns=columns, where=None, shared=True)
-    rates = table.beside(population, "the population", notes)
+    rates = table.open_other(population, "the population", notes)
     diagnosed = read_diagnosis(table, notes)
-    placed = place(table, read_ages(table), diagnosed, rates, age_offset, notes, hazard_ratio)
+    lexis = locate(table, read_ages(table), diagnosed, rates, age_offset, notes, hazard_ratio)
     hazard = _generator(seed)[0].exponential(size=len(table))
-    return time_to_hazard(placed.followed(years), hazard, years)
+    return time_to_hazard(lexis.followed(years), hazard, years)

@@ -9,7 +9,7 @@ from lifetab._arrays import FloatArray, IntArray, ratio, snap
 from lifetab._core.arguments import Columns, Keys, Where, check_choice, check_confidence
 from lifetab._notes import Notes, listing
 from lifetab.analysis.net_survival import METHODS, estimate_band
-from lifetab.analysis.strata import refusing, settle
+from lifetab.analysis.strata import report_refusals, result_or_refusal
 from lifetab.api.record import record
 from lifetab.errors import InputError
 from lifetab.inputs.namesakes import open_cohort
@@ -104,8 +104,8 @@ def relative_survival(
         return np.einsum("bk,bkt->kt", shares[:, None] ** np.array([1, 1, 1, 1, 2]), parts)
 
     groups = [counted[own] for own in rows_by_stratum(patients.stratum[counted], len(strata))]
-    results = settle(
-        [refusing(one_stratum, rows, strata.clause(i)) for i, rows in enumerate(groups)],
+    results = report_refusals(
+        [result_or_refusal(one_stratum, rows, strata.clause(i)) for i, rows in enumerate(groups)],
         strata,
         notes,
     )
@@ -135,12 +135,10 @@ def relative_survival(
             "values mean death, the unit of follow-up, and the population."
         )
     followed = np.minimum(everyone.time, asked.max())[counted]
-    beyond = np.clip(followed - patients.placed.covered[counted], 0, followed)
-    placed = replace(
-        patients.placed, seen=(np.minimum(everyone.time, asked.max()), everyone.weight)
-    )
+    beyond = np.clip(followed - patients.lexis.covered[counted], 0, followed)
+    lexis = replace(patients.lexis, seen=(np.minimum(everyone.time, asked.max()), everyone.weight))
     weight = everyone.weight[counted]
-    placed.report_carried(float(ratio(weight @ beyond, weight @ followed)), "follow-up", notes)
+    lexis.report_carried(float(ratio(weight @ beyond, weight @ followed)), "follow-up", notes)
     return RelativeSurvival(
         _strata=strata,
         _times=asked,
@@ -155,7 +153,7 @@ def relative_survival(
             standardise=standard_setting(standardise, standard),
             hazard_ratio=hazard_ratio,
             death_values=death_values,
-            age_offset=patients.placed.age_offset,
+            age_offset=patients.lexis.age_offset,
             period=period,
             entry=entry,
             confidence=confidence,

@@ -29,7 +29,7 @@ def _share_selection(cohort: Any, given: dict[str, Any]) -> dict[str, Any]:
     if not (columns or where):
         return {}
     losses = open_table(given["loss"], "the losses", Notes(), columns=columns, shared=True)
-    patients = losses.beside(cohort, "the cohort", Notes())
+    patients = losses.open_other(cohort, "the cohort", Notes())
     given["columns"] = dict(losses.columns)
     theirs, ours = (
         {key for key in where if key in table.frame or table.find(key)}

@@ -14,7 +14,7 @@ from lifetab.inputs.follow_up import read_follow_up
 from lifetab.inputs.outcomes import DeathValues, read_deaths
 from lifetab.inputs.table import Table
 from lifetab.inputs.values import numbers
-from lifetab.inputs.weights import count_heads, read_people, read_weights
+from lifetab.inputs.weights import count_people, read_people, read_weights
 from lifetab.inputs.whole import cut_to_whole, doubt_about
 
 
@@ -28,7 +28,7 @@ class Cohort:
     time: FloatArray  # years of follow-up; positive
     dead: BoolArray
     weight: FloatArray
-    heads: FloatArray  # the people that each row stands for
+    frequency: FloatArray  # the people that each row stands for
     person: IntArray | None  # set where rows are weighted copies of one patient
 
     def take(self, rows: IntArray) -> "Cohort":
@@ -36,7 +36,7 @@ class Cohort:
         if dates is not None:
             dates = Dates(dates.years[rows], None if dates.days is None else dates.days[rows])
         person = None if self.person is None else self.person[rows]
-        outcome = self.time[rows], self.dead[rows], self.weight[rows], self.heads[rows]
+        outcome = self.time[rows], self.dead[rows], self.weight[rows], self.frequency[rows]
         return Cohort(self.table.take(rows), self.age[rows], dates, *outcome, person)
 
     def require_dates(self) -> Dates:
@@ -58,8 +58,8 @@ def read_cohort(
     check_deaths(table, time, dead, diagnosed)
     check_selection(table)
     values = [age, time, dead.astype(float), *([diagnosed.years] if diagnosed else [])]
-    heads, person = count_heads(weight, read_people(table, by), values)
-    return Cohort(table, age, diagnosed, time, dead, weight, heads, person)
+    frequency, person = count_people(weight, read_people(table, by), values)
+    return Cohort(table, age, diagnosed, time, dead, weight, frequency, person)
 
 
 def read_ages(table: Table) -> FloatArray:

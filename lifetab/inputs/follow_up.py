@@ -145,7 +145,7 @@ def _check_others(table: Table, used: str, time: FloatArray, diagnosed: Dates | 
 
 def dates_if_any(table: Table, column: str) -> Dates | None:
     """A column's dates, or None if it holds something else. Nothing is recorded."""
-    quiet = table.unheard()
+    quiet = table.silenced()
     try:
         return read_dates(quiet, column, quiet.notes)
     except InputError:

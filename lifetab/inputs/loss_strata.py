@@ -9,7 +9,7 @@ from lifetab._notes import Notes
 from lifetab.inputs.patients import (
     AgeOffset,
     Patients,
-    place,
+    locate,
     rows_by_stratum,
 )
 from lifetab.inputs.referents import Referents
@@ -34,9 +34,9 @@ def matched_strata(
 ) -> tuple[Patients, list[Stratum]]:
     """Each stratum's whole sets, and the patients with no weight on those who have no referent."""
     everyone, drawn = patients.group(years), referents.cohort
-    placed = place(drawn.table, drawn.age, drawn.diagnosed, patients.rates, age_offset, notes)
+    lexis = locate(drawn.table, drawn.age, drawn.diagnosed, patients.rates, age_offset, notes)
     once = np.ones(len(drawn.time))
-    group = Group(drawn.time, drawn.dead, once, once, None, placed.followed(years), placed.covered)
+    group = Group(drawn.time, drawn.dead, once, once, None, lexis.followed(years), lexis.covered)
     strata, weight = [], np.zeros(len(everyone.weight))
     sets = rows_by_stratum(patients.stratum[referents.patient], len(patients.strata))
     for ours, theirs in zip(patients.rows(), sets, strict=True):

@@ -31,12 +31,12 @@ def open_cohort(
     what: str = "the cohort",
 ) -> Table:
     """As `open_table`, for a table of people."""
-    return settle_namesakes(
+    return choose_among_namesakes(
         open_table(data, what, notes, columns=columns, where=where, shared=shared)
     )
 
 
-def settle_namesakes(table: Table) -> Table:
+def choose_among_namesakes(table: Table) -> Table:
     """The table with the more specific column in each role, where two could serve and differ."""
     for role in _SPECIFIC:
         table = _prefer_specific(table, role)

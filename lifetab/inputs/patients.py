@@ -26,7 +26,7 @@ AgeOffset = float | str
 
 
 @dataclass(frozen=True, eq=False)
-class Placed:
+class LexisPositions:
     """People and their places in a population's rates."""
 
     table: Table
@@ -111,7 +111,7 @@ class Placed:
         return None
 
 
-def place(
+def locate(
     table: Table,
     age: FloatArray,
     diagnosed: Dates | None,
@@ -120,7 +120,7 @@ def place(
     notes: Notes,
     hazard_ratio: str | None = None,
     known: Population | None = None,
-) -> Placed:
+) -> LexisPositions:
     """Match each row of `table` to its key, year and age in `rates`.
 
     `known` is an earlier reading of `rates`, which serves again if it covers these rows.
@@ -178,7 +178,7 @@ def place(
             "it, name it with hazard_ratio, in a verb that takes that."
         )
     lives = Lives(population.rates, key, year, age - population.first_age, scale, population.traits)
-    return Placed(table, population, lives, covered, float(age_offset), about_rates)
+    return LexisPositions(table, population, lives, covered, float(age_offset), about_rates)
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +187,7 @@ class Patients:
 
     cohort: Cohort
     rates: Table
-    placed: Placed
+    lexis: LexisPositions
     strata: Strata
     stratum: IntArray
 
@@ -207,9 +207,9 @@ class Patients:
 
     def group(self, years: FloatArray | float) -> Group:
         """Everyone, with rates for that many years."""
-        cohort, lives = self.cohort, self.placed.followed(years)
-        own = cohort.time, cohort.dead, cohort.weight, cohort.heads, cohort.person
-        return Group(*own, lives, self.placed.covered)
+        cohort, lives = self.cohort, self.lexis.followed(years)
+        own = cohort.time, cohort.dead, cohort.weight, cohort.frequency, cohort.person
+        return Group(*own, lives, self.lexis.covered)
 
 
 def check_weights(group: Group, notes: Notes) -> None:
@@ -239,11 +239,11 @@ def open_patients(
 ) -> Patients:
     """`by` is False if the verb has no strata. `delayed_entry` says whether it was given `entry`,
     and is None if it takes none."""
-    rates = table.beside(population, "the population", notes)
+    rates = table.open_other(population, "the population", notes)
     keys = None if by is False else table.keys(by)
     rows = read_cohort(table, notes, death_values, keys)
-    placed = place(table, rows.age, rows.diagnosed, rates, age_offset, notes, hazard_ratio)
+    lexis = locate(table, rows.age, rows.diagnosed, rates, age_offset, notes, hazard_ratio)
     if not delayed_entry:
         check_unused_entry(table, rows.diagnosed, takes_entry=delayed_entry is not None)
-    placed = replace(placed, seen=(rows.time, rows.weight))
-    return Patients(rows, rates, placed, *stratify(table, keys or ()))
+    lexis = replace(lexis, seen=(rows.time, rows.weight))
+    return Patients(rows, rates, lexis, *stratify(table, keys or ()))

@@ -21,7 +21,7 @@ from lifetab.inputs.values import check_sex_codes, with_plain_sex
 from lifetab.io.names import plain
 
 # Columns that a referent gets anew.
-SPENT_ROLES = (
+FOLLOW_UP_ROLES = (
     *("id", "case_id", "weight", "age", "birth_date", "entry_date", "diagnosis_date", "year"),
     *("exit_date", "days", "months", "years", "dead", "status"),
 )

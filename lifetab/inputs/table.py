@@ -44,7 +44,7 @@ class Table:
         """What goes before `where` or `per` in advice: a verb's own do not reach every table."""
         return "read's " * (self.notes.input in ("population", "referents", "pool", "standard"))
 
-    def beside(
+    def open_other(
         self,
         data: TableLike,
         what: str,
@@ -112,7 +112,7 @@ class Table:
             name for name in self.frame.columns if name not in taken and candidates(role, (name,))
         ]
 
-    def unheard(self) -> "Table":
+    def silenced(self) -> "Table":
         """The same table, for a trial reading that leaves no remark."""
         return replace(self, notes=Notes(facts=self.notes.facts, silent=True))
 
@@ -263,7 +263,7 @@ def open_table(
     """Resolve a frame, a path or a bundled name.
 
     If `columns` is `shared` with other tables, each takes the entries that name its own columns;
-    `Table.beside` opens the others.
+    `Table.open_other` opens the others.
     """
     for name, value in (("columns", columns), ("where", where)):
         if not (value is None or isinstance(value, Mapping)):

@@ -93,7 +93,7 @@ def read_people(table: Table, by: Sequence[str] | None) -> IntArray | None:
     return person
 
 
-def count_heads(
+def count_people(
     weight: FloatArray, person: IntArray | None, values: Sequence[FloatArray]
 ) -> tuple[FloatArray, IntArray | None]:
     """The people that each row stands for, and `person` unless the weights are frequencies.

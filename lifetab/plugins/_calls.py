@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lifetab._arrays import FloatArray
-from lifetab._notes import Notes, overheard
+from lifetab._notes import Notes, capture_warnings
 from lifetab.errors import InputError, LifetabError, PluginError
 from lifetab.inputs.cohort import read_cohort
 from lifetab.inputs.table import Table
@@ -86,7 +86,7 @@ def tail(extrapolator: Extrapolator) -> Tail:
 
 
 def adjust(adjustment: Adjustment, data: GroupedRates, notes: Notes | None) -> GroupedRates:
-    with overheard(notes), blaming(adjustment):
+    with capture_warnings(notes), blaming(adjustment):
         returned = adjustment.adjust(deepcopy(data))
     _expect(adjustment, returned, GroupedRates)
     rates = _array(adjustment, "rates", returned.rates, data.rates)
@@ -99,7 +99,7 @@ def adjust(adjustment: Adjustment, data: GroupedRates, notes: Notes | None) -> G
 
 
 def weigh(weighting: Weighting, arms: Arms, notes: Notes | None) -> Contributions:
-    with overheard(notes), blaming(weighting):
+    with capture_warnings(notes), blaming(weighting):
         returned = weighting.weigh(deepcopy(arms))
     _expect(weighting, returned, Contributions)
     return Contributions(
@@ -131,7 +131,7 @@ def _cohort(component: Component, frame: pd.DataFrame, column: str) -> pd.DataFr
     if column not in frame:
         raise _fault(component, f"a cohort with no column {column!r}")
     try:
-        with overheard(None):  # one person has a row in each scenario, so ids may repeat
+        with capture_warnings(None):  # one person has a row in each scenario, so ids may repeat
             read_cohort(Table(frame.drop(columns="id", errors="ignore"), "its cohort"), Notes())
     except InputError as error:
         raise _fault(component, f"a cohort that lifetab cannot use ({error})") from None

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lifetab._notes import overheard
+from lifetab._notes import capture_warnings
 from lifetab.datasets import default_population
 from lifetab.errors import PluginError
 from lifetab.plugins import _calls
@@ -33,7 +33,7 @@ def check(subject: Any) -> list[str]:
         kind = kind_of(component)
         if kind is None:
             raise not_a_component(component)
-        with overheard(None):
+        with capture_warnings(None):
             _CHECKS[kind](component)
     return [component.name for component in components]
 

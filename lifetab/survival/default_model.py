@@ -29,7 +29,7 @@ def flexible_loss(stratum: Stratum, *, span: Span) -> StratumLoss:
     dead, weight, lives = group.dead, as_people(group), group.lives
     background = hazard_at(lives, group.time[:, None])[:, 0]
     age = (lives.age - np.average(lives.age, weights=weight)) / 10
-    ages, died = len(np.unique(age)), group.heads @ dead
+    ages, died = len(np.unique(age)), group.frequency @ dead
     refusal = InputError(f"the flexible model needs {_MODELS[-1][0]} deaths. Merge strata.")
     failed = False
     for deaths, df, varying, curved in _MODELS:
@@ -38,7 +38,7 @@ def flexible_loss(stratum: Stratum, *, span: Span) -> StratumLoss:
         columns = {"the constant": np.ones(len(age))}
         columns |= {"age": age} if ages > 1 else {}
         columns |= {"age squared": age**2} if curved and ages > 2 else {}
-        columns |= _keys(lives, group.heads * dead) if df > 1 else {}
+        columns |= _keys(lives, group.frequency * dead) if df > 1 else {}
         z, varying = np.column_stack(list(columns.values())), varying * (ages > 1)
         try:
             splines = [

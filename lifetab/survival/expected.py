@@ -13,7 +13,7 @@ import numpy as np
 
 from lifetab._arrays import FloatArray, IntArray, chunks, ratio
 
-SPENT = 20.0  # a cumulative hazard that leaves two in a billion alive
+HAZARD_AT_EXTINCTION = 20.0  # a cumulative hazard that leaves two in a billion alive
 LONGEST = 2500  # years that a curve may run
 _CELLS_AT_ONCE = 250_000
 
@@ -96,7 +96,10 @@ class Lives:
         to_last_age = np.maximum(age_count - 1 - self.age, 0)
         to_last_cell = np.maximum(to_last_age, year_count - 1 - self.year)
         with np.errstate(divide="ignore"):
-            return np.fmin(to_last_age + SPENT / lowest, to_last_cell + SPENT / last)
+            return np.fmin(
+                to_last_age + HAZARD_AT_EXTINCTION / lowest,
+                to_last_cell + HAZARD_AT_EXTINCTION / last,
+            )
 
 
 def cumulative_hazard(
@@ -143,7 +146,7 @@ def monthly_survival(
     for rows in chunks(len(lives), _CELLS_AT_ONCE // (12 * int(needed.max()))):
         chunk = lives.take(rows)
         yearly = chunk.yearly(int(needed[rows].max()))
-        alive = np.sum(np.any(yearly[..., 3] < SPENT, axis=0))
+        alive = np.sum(np.any(yearly[..., 3] < HAZARD_AT_EXTINCTION, axis=0))
         hazard = hazard_each_year(chunk, -yearly[:, : max(alive, least)], fractions)
         yield rows, np.exp(hazard, out=hazard)
 

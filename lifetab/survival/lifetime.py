@@ -36,7 +36,9 @@ class Group:
     time: FloatArray
     dead: BoolArray
     weight: FloatArray
-    heads: FloatArray  # the people that a row stands for; a sampling weight does not make it two
+    frequency: (
+        FloatArray  # the people that a row stands for; a sampling weight does not make it two
+    )
     unit: IntArray | None  # rows of one unit are resampled together
     lives: Lives
     covered: FloatArray  # years until each leaves the population table
@@ -44,11 +46,11 @@ class Group:
     @property
     def counts_people(self) -> bool:
         """Whether the weights are frequencies, on rows that are not copies."""
-        return self.unit is None and np.array_equal(self.weight, self.heads)
+        return self.unit is None and np.array_equal(self.weight, self.frequency)
 
     def take(self, rows: IntArray) -> "Group":
         unit = None if self.unit is None else self.unit[rows]
-        own = self.time[rows], self.dead[rows], self.weight[rows], self.heads[rows]
+        own = self.time[rows], self.dead[rows], self.weight[rows], self.frequency[rows]
         return Group(*own, unit, self.lives.take(rows), self.covered[rows])
 
     def censored(self, at: FloatArray | float) -> "Group":
@@ -167,12 +169,12 @@ def end_of_follow_up(group: Group, span: Span, min_at_risk: float) -> tuple[int,
     months = np.arange(math.ceil(12 * group.time.max()) + 1)
     if group.dead.all():
         return math.ceil(min(months[-1], 12 * span.horizon)), True
-    steps = FollowUp.of(group.time, group.dead).kaplan_meier(group.heads)
+    steps = FollowUp.of(group.time, group.dead).kaplan_meier(group.frequency)
     last = int(np.sum(enough(steps.at_risk_at(months / 12), min_at_risk))) - 1
     if last >= 12 * span.horizon:
         return math.ceil(12 * span.horizon), True
     if last < SHORTEST_FOLLOW_UP:
-        found = f"this has {last}" if last >= 0 else f"this has {group.heads.sum():g} in all"
+        found = f"this has {last}" if last >= 0 else f"this has {group.frequency.sum():g} in all"
         raise InputError(
             f"too little follow-up. Extrapolation needs {SHORTEST_FOLLOW_UP} months with at "
             f"least {min_at_risk:g} people at risk, and {found}. Merge it with another stratum."
@@ -203,7 +205,7 @@ def observe(
     order = np.argsort(profile, kind="stable")
     firsts = np.searchsorted(profile[order], np.arange(len(profiles)))
 
-    people = follow_up.kaplan_meier(group.heads)
+    people = follow_up.kaplan_meier(group.frequency)
     first, kept = (0, 0.0) if complete else find_last_few(people, min_at_risk)
     reliable = min(months[-1] if complete else people.times[first], span.horizon)
 

@@ -44,7 +44,7 @@ class _RiskSets:
         )
         self.asked = np.searchsorted(self.knots, times)
         self.deaths = self.at_exits(group.weight * self.dead)
-        self.tied = self.at_exits(group.heads * self.dead) > 1 + 1e-9
+        self.tied = self.at_exits(group.frequency * self.dead) > 1 + 1e-9
         self.count = self.onward(
             self.at_exits(np.ones(len(entry)))
             - sum_by(self.enters, np.ones(len(entry)), len(self.knots))
@@ -173,7 +173,7 @@ def thin_start(group: Group, entry: FloatArray, until: float) -> tuple[float, fl
     """
     if np.ptp(entry) == 0:
         return None
-    sets = _RiskSets(replace(group, weight=group.heads), entry, np.array([group.time.max()]))
+    sets = _RiskSets(replace(group, weight=group.frequency), entry, np.array([group.time.max()]))
     most_later = np.maximum.accumulate(sets.at_risk[::-1])[::-1]
     wiped_out = (sets.deaths >= sets.at_risk - 1e-9) & (sets.knots <= entry.max())
     thin = (sets.at_risk < 5) & (most_later >= 5 * sets.at_risk)

@@ -7,8 +7,8 @@ import numpy as np
 
 from lifetab._arrays import FloatArray, IntArray, chunks, ratio
 from lifetab.survival.expected import (
+    HAZARD_AT_EXTINCTION,
     LONGEST,
-    SPENT,
     Lives,
     cumulative_hazard,
     hazard_at,
@@ -132,7 +132,7 @@ def years_lived(
     for rows in chunks(len(z), _CELLS_AT_ONCE // len(times)):
         chunk = lives.take(rows)
         yearly = chunk.yearly(max(int(needed[rows].max()), int(times[odd - 1]) + 1))
-        alive = min(np.sum(np.any(yearly[..., 3] < SPENT, axis=0)), needed.max())
+        alive = min(np.sum(np.any(yearly[..., 3] < HAZARD_AT_EXTINCTION, axis=0)), needed.max())
         early = cumulative_hazard(chunk, times[:odd], yearly)
         expected = np.exp(
             -np.concatenate([early, hazard_each_year(chunk, yearly[:, :alive], _NODES)], axis=1)

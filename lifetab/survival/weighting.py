@@ -16,5 +16,5 @@ def as_people(group: Group) -> FloatArray:
     if group.counts_people:
         return weight
     if group.unit is not None:
-        return weight * (group.heads.sum() / weight.sum())
+        return weight * (group.frequency.sum() / weight.sum())
     return np.round(weight * (weight.sum() / (weight @ weight)), 12)

@@ -90,8 +90,8 @@ def bias_study(
     analysis = Analysis(float(time), float(horizon), proportion, whole_ages, expected_from)
     inherited = tuple(rates.attrs.get("warnings", ()))  # given when the rates were read
     if population is not None:
-        heard = population_warnings(simulator, rates, analysis, seed)
-        remarks += [text for text in heard if text not in inherited]
+        kept_in = population_warnings(simulator, rates, analysis, seed)
+        remarks += [text for text in kept_in if text not in inherited]
     settings = {"seed": seed, **asdict(analysis), **asdict(simulator)}
     done: dict[int, list[dict[str, Any]]] = {}
     if store:
