@@ -131,7 +131,9 @@ def decompose(
         return nested(method, mx, counts / counts.sum(axis=(-2, -1), keepdims=True), (first, last))
 
     parts = split(np.arange(len(comparison.pairs)), given.rates, counts, notes)
-    for stratum in np.flatnonzero(~np.isfinite(parts.mortality).all(axis=(1, 2, 3)))[:1]:
+    at_fault = np.flatnonzero(~np.isfinite(parts.mortality).all(axis=(1, 2, 3)))
+    if len(at_fault):
+        stratum = at_fault[0]
         raise InputError(
             f"At age {mortality.rates.grid.labels[-1]}{comparison.pairs.clause(stratum)}, one "
             f"cause has every death on one side and none on the other, so {method} has no finite "

@@ -70,7 +70,9 @@ def kitagawa(
         if np.any(miss > 1e-9):
             note = "Shares were rescaled to add up exactly."
             table.notes.infer("share", table.require(size), "rescaled to add up", note=note)
-    for side, stratum in np.argwhere(wrong)[:1]:
+    at_fault = np.argwhere(wrong)
+    if len(at_fault):
+        side, stratum = at_fault[0]
         raise InputError(
             f"In {table.name}, {size} adds up to {total[side, stratum]:g} for "
             f"{comparison.describe(side, stratum)}. Give every group, "

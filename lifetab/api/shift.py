@@ -74,14 +74,18 @@ def stage_shift(
         value = keys.frame[key][keys.matches(key, target, "move")].iloc[0]
         goals = Strata(strata.keys.iloc[rows].assign(**{key: value}))
         into = strata.locate(goals)
-        for absent in np.flatnonzero(into < 0)[:1]:
+        at_fault = np.flatnonzero(into < 0)
+        if len(at_fault):
+            absent = at_fault[0]
             raise InputError(
                 f"{table.name} has no patients{goals.clause(absent)} to join. Merge strata."
             )
         screening[rows] -= share * control[rows]
         screening[into] += share * control[rows]
         leaving[rows] += share
-    for row in np.flatnonzero(leaving > 1 + 1e-9)[:1]:
+    at_fault = np.flatnonzero(leaving > 1 + 1e-9)
+    if len(at_fault):
+        row = at_fault[0]
         raise InputError(
             f"move takes {leaving[row]:.0%} of the cases{strata.clause(row)}. Move at most all."
         )

@@ -151,7 +151,9 @@ def read_grid(
     position[(position < 0) | (position >= len(grid))] = -1
 
     expected = np.append(grid.start[1:], grid.end)[position]
-    for code in np.flatnonzero((position >= 0) & (end != expected))[:1]:
+    at_fault = np.flatnonzero((position >= 0) & (end != expected))
+    if len(at_fault):
+        code = at_fault[0]
         if end[code] < expected[code]:
             problem = f"leaves a gap from age {end[code]:g} up to {expected[code]:g}"
             fix = "Add the missing ages, or correct the label."

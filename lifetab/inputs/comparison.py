@@ -251,13 +251,17 @@ def read_cases(
         )
         cases[side].ravel()[cells[rows]] = counts[rows]
     cases = cases[:, wanted]
-    for side, where, which, age in np.argwhere(np.isnan(cases))[:1]:
+    at_fault = np.argwhere(np.isnan(cases))
+    if len(at_fault):
+        side, where, which, age = at_fault[0]
         at = f" at age {bands.labels[age]}" if bands else ""
         raise InputError(
             f"{table.name} has no row for {comparison.describe(side, where, which)}{at}. "
             "Add it, with 0 cases if there were none."
         )
-    for side, where in np.argwhere(cases.sum(axis=(2, 3)) == 0)[:1]:
+    at_fault = np.argwhere(cases.sum(axis=(2, 3)) == 0)
+    if len(at_fault):
+        side, where = at_fault[0]
         raise InputError(
             f"{table.name} has no cases for {comparison.describe(side, where)}, so its groups "
             "have no shares. Leave it out with where."

@@ -197,7 +197,9 @@ def _matrix(spec: Any, data: pd.DataFrame, table: Table) -> tuple[FloatArray, An
             )
         warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
     z = np.asarray(matrix, dtype=float).reshape(len(data), -1)
-    for row, column in np.argwhere(~np.isfinite(z))[:1]:
+    at_fault = np.argwhere(~np.isfinite(z))
+    if len(at_fault):
+        row, column = at_fault[0]
         name = matrix.model_spec.column_names[column]
         raise InputError(f"{table.at(row)}: {name} is not finite. Correct the row or the formula.")
     return z, matrix.model_spec

@@ -48,7 +48,9 @@ class LexisPositions:
                 f"{self.table.at(row)} needs the rate at {cell}, which {self.population.name} "
                 f"lacks. {self._fix_for_gap(age)}"
             )
-        for row in np.flatnonzero(years > LONGEST)[:1]:
+        at_fault = np.flatnonzero(years > LONGEST)
+        if len(at_fault):
+            row = at_fault[0]
             cell = self.population.cell(
                 self.lives.key[row], *np.array(self.lives.rates.shape[1:]) - 1
             )

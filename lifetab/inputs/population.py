@@ -195,7 +195,9 @@ def _words(table: Table, column: str) -> tuple[IntArray, list[str]]:
 def _key_of_rows(cohort: Table, keys: dict[str, str], population: Population) -> IntArray:
     strata, codes = stratify(cohort, list(keys.values()))
     key = population.keys.locate(strata)[codes]
-    for row in np.flatnonzero(key < 0)[:1]:
+    at_fault = np.flatnonzero(key < 0)
+    if len(at_fault):
+        row = at_fault[0]
         raise InputError(
             f"{cohort.at(row)}: {population.name} has no rates{strata.clause(codes[row])}. "
             "Add them, or remove the row."

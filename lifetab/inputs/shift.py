@@ -63,7 +63,9 @@ def read_shift(table: Table, losses: Table) -> Shift:
             )
     counts = np.full((2, len(strata)), np.nan)
     counts[arm, stratum[codes]] = numbers(table, cases)
-    for side, which in np.argwhere(np.isnan(counts))[:1]:
+    at_fault = np.argwhere(np.isnan(counts))
+    if len(at_fault):
+        side, which = at_fault[0]
         raise InputError(
             f"{table.name} has no {ARMS[side]} row{strata.clause(which)}. Add it, with 0 cases "
             "if there were none."

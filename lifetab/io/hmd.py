@@ -41,7 +41,9 @@ def read_hmd(text: bytes, path: Path, notes: Notes) -> pd.DataFrame:
     keys = [name for name in names if name in ("Year", "Age", "Cohort")]
     for name in names[len(keys) :]:
         values = pd.to_numeric(frame[name].mask(frame[name] == "."), errors="coerce")
-        for row in frame.index[values.isna() & (frame[name] != ".")][:1]:
+        at_fault = frame.index[values.isna() & (frame[name] != ".")]
+        if len(at_fault):
+            row = at_fault[0]
             raise InputError(
                 f"{path}, row {row}, column {name!r} holds no number. Download the file again."
             )

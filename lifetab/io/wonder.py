@@ -76,7 +76,9 @@ def read_wonder(text: bytes, path: Path, options: ReadOptions, notes: Notes) -> 
         raise InputError(f"{path} has no Population column. Export it again with that measure.")
     for name, role in (("Deaths", "deaths"), ("Population", "exposure")):
         out[role] = pd.to_numeric(frame[name].str.replace(",", ""), errors="coerce")
-        for row in out.index[out[role].isna() & ~frame[name].isin(_UNKNOWN)][:1]:
+        at_fault = out.index[out[role].isna() & ~frame[name].isin(_UNKNOWN)]
+        if len(at_fault):
+            row = at_fault[0]
             raise InputError(
                 f"{path}, row {row}, column {name!r} holds no number. Export it again."
             )

@@ -67,7 +67,9 @@ class GroupedRates:
         given = np.zeros((len(self.groups), len(grid)))
         given[member] = np.nan
         given[member, interval] = values
-        for group, age in np.argwhere(np.isnan(given))[:1]:
+        at_fault = np.argwhere(np.isnan(given))
+        if len(at_fault):
+            group, age = at_fault[0]
             raise InputError(
                 f"{table.name} has no row for {self.groups[group]} at age {grid.labels[age]}. "
                 "Add it."

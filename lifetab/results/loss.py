@@ -237,7 +237,9 @@ def reference_rows(strata: Strata, reference: Any) -> tuple[IntArray, IntArray]:
     others, family = stratify(table, [name for name in strata.names if name not in named])
     base = np.full(len(others), -1)
     base[family[is_base]] = np.flatnonzero(is_base)
-    for orphan in np.flatnonzero(base < 0)[:1]:
+    at_fault = np.flatnonzero(base < 0)
+    if len(at_fault):
+        orphan = at_fault[0]
         raise InputError(f"No stratum is {dict(reference)}{others.clause(orphan)}. Choose another.")
     rows = np.flatnonzero(~is_base)
     return rows, base[family[rows]]

@@ -154,7 +154,9 @@ def fit_model(
     triangle = np.linalg.qr(raw.design, mode="r") / np.sqrt(len(raw.design))
     sizes = np.linalg.norm(triangle, axis=0)
     own = np.pad(np.abs(np.diag(triangle)), (0, len(sizes) - min(triangle.shape)))
-    for term in np.flatnonzero(own <= 1e-9 * sizes)[:1]:
+    at_fault = np.flatnonzero(own <= 1e-9 * sizes)
+    if len(at_fault):
+        term = at_fault[0]
         if term >= terms.covariates:
             fix = "Lower df."
             if term == terms.covariates:

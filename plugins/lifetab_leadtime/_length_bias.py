@@ -46,7 +46,9 @@ def length_bias_table(
         "screen-detected fatality": table["phi"] * table["p"],
     }
     for what, chance in chances.items():
-        for row in np.flatnonzero(~chance.between(0, 1, inclusive="neither"))[:1]:
+        at_fault = np.flatnonzero(~chance.between(0, 1, inclusive="neither"))
+        if len(at_fault):
+            row = at_fault[0]
             raise lt.InputError(
                 f"theta={slow[row]:g} with q={fast[row]:g} makes the {what} {chance[row]:.3g}, "
                 "which is no probability. Raise theta, or change q."
