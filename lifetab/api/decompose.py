@@ -64,7 +64,7 @@ def decompose(
     Parameters
     ----------
     data
-        Rates, as for `life_table`; the arguments not listed here also mean what they do there.
+        Rates on both sides, as for `life_table`.
     compare, start, end
         The column that tells the two sides apart, and its value on each.
     steps
@@ -81,10 +81,59 @@ def decompose(
         An adjustment of the rates and cases, by name or as an instance.
     age, until
         Decompose life expectancy at `age`, counting the years before `until`.
+    ax_rule, open_years, open_rate, missing
+        How each side's table is built, as in `life_table`.
     confidence, draws, seed
         The level of intervals, and the number and seed of the redraws behind them.
+    per
+        The unit of a rate or qx column, such as 1000.
+    columns, where
+        `{"age": "agegrp"}` names a role's column; `{"sex": "female"}` picks rows.
     progress
         Called with the steps done and their total.
+
+    Returns
+    -------
+    Decomposition
+        Its `to_frame()` has by..., component, [group], age, cause, contribution (in years).
+        `confidence` adds contribution_low and contribution_high.
+
+    Raises
+    ------
+    InputError
+        If a side has no rows, or rates that `life_table` would refuse; only one of `group` and
+        `cases` is given; a group has no row in `cases`; `confidence` has rates or shares in place
+        of counts; `method` or `adjust` is unknown; or the method has no finite answer in the open
+        age group.
+    PluginError
+        If the adjustment crashes, or returns rates or cases that cannot be used.
+
+    References
+    ----------
+    Arriaga EE (1984). Measuring and explaining the change in life expectancies. Demography
+    21:83-96.
+
+    Beltrán-Sánchez H, Preston SH, Canudas-Romo V (2008). An integrated approach to cause-of-death
+    analysis. Demographic Research 19:1323-1350.
+
+    Horiuchi S, Wilmoth JR, Pletcher SD (2008). A decomposition method based on a model of
+    continuous change. Demography 45:785-801.
+
+    Kitagawa EM (1955). Components of a difference between two rates. Journal of the American
+    Statistical Association 50:1168-1194.
+
+    Examples
+    --------
+    The death rate falls from 0.05 to 0.04, so life expectancy rises from 20 years to 25.
+
+    >>> import pandas as pd
+    >>> import lifetab as lt
+    >>> data = pd.DataFrame(
+    ...     {"year": [2000, 2000, 2010, 2010], "age": [60, 65] * 2, "rate": [0.05] * 2 + [0.04] * 2}
+    ... )
+    >>> change = lt.decompose(data, compare="year", start=2000, end=2010, ax_rule="constant")
+    >>> round(float(change.to_frame()["contribution"].sum()), 2)
+    5.0
     """
     options = TableOptions(age, until, ax_rule, open_years, open_rate, missing, per, confidence)
     check_choice("method", method, METHODS)

@@ -52,12 +52,42 @@ def fatality_rates(
         Patients. Causes come from a `cause` column or else from `status`.
     by
         Key columns, such as tumour size. Year and age at diagnosis are always keys.
+    window
+        Years from diagnosis within which deaths and person-years count.
     ages
         The width of the age groups, or their starts. Younger patients are left out, with a word.
     open_age
         Where the last age group starts; by default the oldest patient's group, and at most 100.
     years
         Pool years of diagnosis: a width, or the periods' first years.
+    death_values
+        Every value of `status` that means death; the others are then censored.
+    columns, where
+        `{"age": "agediag"}` names a role's column; `{"stage": "distant"}` picks patients.
+
+    Returns
+    -------
+    FatalityRates
+        Its `rates`, which `to_frame()` copies, has year, by..., age, cause, deaths, exposure, rate.
+        Its `cases` has year, by..., age, cases.
+
+    Raises
+    ------
+    InputError
+        If the cohort lacks age, a date or year of diagnosis, follow-up or outcome; `by` names age;
+        `ages` or `years` is neither a width nor rising starts; every patient is below the first
+        age; or the rates would fill over 50 million rows.
+
+    Examples
+    --------
+    One death in 2 + 8 + 10 person-years, since the window cuts the third patient's 12.
+
+    >>> import pandas as pd
+    >>> import lifetab as lt
+    >>> cohort = pd.DataFrame({"age": [60, 61, 62], "years": [2, 8, 12], "dead": [1, 0, 1]})
+    >>> rates = lt.fatality_rates(cohort.assign(year=2000), window=10).rates
+    >>> rates[["deaths", "exposure", "rate"]].iloc[0].round(2).tolist()
+    [1.0, 20.0, 0.05]
     """
     require_positive(window=window)
     check_positive(open_age=open_age)

@@ -40,6 +40,39 @@ def kitagawa(
         The column that tells the two sides apart, and its value on each.
     group
         The column whose shares change, such as age or stage.
+    by
+        Key columns; each combination gets a decomposition.
+    columns, where
+        `{"age": "agegrp"}` names a role's column; `{"sex": "female"}` picks rows.
+
+    Returns
+    -------
+    RateDecomposition
+        Its `to_frame()` has by..., component ("composition" or "rate"), the `group` column, and
+        contribution, in the unit of the rate.
+
+    Raises
+    ------
+    InputError
+        If a column is missing; a group has no row, or several, on a side; deaths come with an
+        exposure of zero; or shares miss 1 or 100 by more than 2%.
+
+    References
+    ----------
+    Kitagawa EM (1955). Components of a difference between two rates. Journal of the American
+    Statistical Association 50:1168-1194.
+
+    Examples
+    --------
+    A fifth of patients move to the stage whose rate is 20 lower, and both rates fall by 2.
+
+    >>> import pandas as pd
+    >>> import lifetab as lt
+    >>> data = pd.DataFrame({"year": [2000, 2000, 2010, 2010], "stage": ["early", "late"] * 2})
+    >>> data = data.assign(share=[0.5, 0.5, 0.7, 0.3], rate=[10, 30, 8, 28])
+    >>> parts = lt.kitagawa(data, compare="year", start=2000, end=2010, group="stage").summary()
+    >>> parts[["change", "composition", "rate"]].iloc[0].round(2).tolist()
+    [-6.0, -4.0, -2.0]
     """
     notes = Notes()
     source = open_table(data, "the data", notes, columns=columns, where=where)

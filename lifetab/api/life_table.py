@@ -90,6 +90,48 @@ def life_table(
         The unit of a rate or qx column, such as 1000.
     columns, where
         `{"age": "agegrp"}` names a role's column; `{"sex": "female"}` picks rows.
+
+    Returns
+    -------
+    LifeTable
+        Its `to_frame()` has by..., age, n, mx, qx, ax, lx, dx, Lx, Tx, ex. `confidence` adds ex_se,
+        ex_low and ex_high; `without` adds years_gained; `birth_year` adds that key.
+
+    Raises
+    ------
+    InputError
+        If a column or a cell is missing; the last age group is closed and there is no `until`; the
+        open group has no deaths, and nothing closes it; `confidence` lacks deaths and exposure;
+        `without` names no cause in the data; or `kannisto` comes with `confidence` or `open_rate`.
+
+    References
+    ----------
+    Andreev EM, Kingkade WW (2015). Average age at death in infancy and infant mortality level.
+    Demographic Research 33:363-390.
+
+    Chiang CL (1984). The Life Table and Its Applications. Krieger.
+
+    Coale AJ, Demeny P, Vaughan B (1983). Regional Model Life Tables and Stable Populations, 2nd
+    edition. Academic Press.
+
+    Reed LJ, Merrell M (1939). A short method for constructing an abridged life table. American
+    Journal of Hygiene 30:33-62.
+
+    Silcocks PBS, Jenner DA, Reza R (2001). Life expectancy as a summary of mortality in a
+    population. Journal of Epidemiology and Community Health 55:38-43.
+
+    Thatcher AR, Kannisto V, Vaupel JW (1998). The Force of Mortality at Ages 80 to 120. Odense
+    University Press.
+
+    Examples
+    --------
+    At a constant death rate of 0.02, life expectancy is 1 / 0.02 at every age.
+
+    >>> import pandas as pd
+    >>> import lifetab as lt
+    >>> data = pd.DataFrame({"age": [60, 65, 70], "deaths": 20, "exposure": 1000})
+    >>> lt.life_table(data, ax_rule="constant").to_frame()["ex"].round(2).tolist()
+    [50.0, 50.0, 50.0]
     """
     options = TableOptions(age, until, ax_rule, open_years, open_rate, missing, per, confidence)
     require_positive(radix=radix)

@@ -39,6 +39,8 @@ def read(
 
     Parameters
     ----------
+    data
+        A path, a list of paths, the name of a bundled data set, or a frame.
     decimal
         "." or ",", where a file has only figures such as 1.234.
     day_first
@@ -62,6 +64,26 @@ def read(
     completed
         Whether follow-up in whole months or years was cut down to those completed, so that half
         of one is added. By default it was, if some patients have zero.
+
+    Returns
+    -------
+    DataFrame
+        The chosen rows, with each column that `columns` names renamed to its role.
+
+    Raises
+    ------
+    InputError
+        If a file is absent, damaged or of a kind that is not read; its decimal mark or sheet is in
+        doubt; several files can be neither stacked nor joined; `columns` or `where` names something
+        that the data lack; or an option has a value that is not allowed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import lifetab as lt
+    >>> data = pd.DataFrame({"band": [60, 65, 60], "sex": ["female", "female", "male"]})
+    >>> lt.read(data, columns={"age": "band"}, where={"sex": "female"})["age"].tolist()
+    [60, 65]
     """
     options = ReadOptions(
         decimal, day_first, date_origin, encoding, sheet, suppressed, per, top_age, sexes, completed

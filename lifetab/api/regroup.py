@@ -42,6 +42,9 @@ def regroup(
 
     Parameters
     ----------
+    data
+        A frame, a path or a bundled name, with `age` and either `deaths` and `exposure`, or `rate`.
+        It may have `cause` and any keys.
     ages
         A width, the new groups' starts or labels, or "abridged" (0, 1-4, 5-9, ...).
     open_age
@@ -55,12 +58,32 @@ def regroup(
         The key columns. By default, every column that holds no amount.
     missing
         "error", or "zero" to read a missing cell as having no deaths.
+    per
+        The unit of a rate column, such as 1000.
+    columns, where
+        `{"age": "agegrp"}` names a role's column; `{"sex": "female"}` picks rows.
 
     Returns
     -------
     DataFrame
-        keys..., age, [cause], and deaths and exposure (or rate, where only causes are merged).
+        keys..., age, [cause], and deaths and exposure (or rate, where the data have no exposure).
         `age` holds each group's start, or labels if it came as labels or the groups are uneven.
+
+    Raises
+    ------
+    InputError
+        If ages or years are merged without exposure; a new age group would split an old one;
+        `open_age` is given for data with no open group; `causes` names one that the data lack, or
+        puts one in two groups; `years` starts after the first year; or a cell is missing.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import lifetab as lt
+    >>> data = pd.DataFrame({"age": [60, 65, 70, 75], "deaths": [1, 2, 3, 4], "exposure": 100})
+    >>> merged = lt.regroup(data, open_age=65)
+    >>> merged[["age", "deaths", "exposure"]].to_numpy(dtype=float).round(2).tolist()
+    [[60.0, 1.0, 100.0], [65.0, 9.0, 300.0]]
     """
     check_choice("missing", missing, ("error", "zero"))
     check_positive(per=per)
