@@ -33,6 +33,24 @@ def run_tasks(
         The address of a Dask scheduler, whose workers then run the tasks.
     progress
         Called with the tasks done and their total.
+
+    Yields
+    ------
+    object
+        What each task returns. Nothing runs, and nothing is checked, until the first is asked for.
+
+    Raises
+    ------
+    InputError
+        If `n_jobs` is zero or not a whole number, or `scheduler` is given and Dask is not installed
+        or does not answer there. A task's own exception passes through.
+
+    Examples
+    --------
+    >>> from functools import partial
+    >>> import lifetab as lt
+    >>> list(lt.run_tasks([partial(pow, 2, n) for n in range(4)]))
+    [1, 2, 4, 8]
     """
     if not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise InputError(f"n_jobs={n_jobs!r} must be a number of workers, or -1 for every core.")

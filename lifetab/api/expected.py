@@ -33,10 +33,43 @@ def expected_survival(
 
     `cohort` needs only age, sex and a date or year; `by="id"` gives each person's own curve.
 
+    Parameters
+    ----------
+    cohort
+        One row a person. Follow-up and outcome are not needed.
+    population
+        Death rates by `year`, `sex`, `age`, and any further keys that the cohort also has.
+    times
+        Years since diagnosis, from 0 to 150.
+    by
+        Key columns; each combination gets a mean curve.
+    age_offset
+        Years added to ages to look up rates; "auto" adds 0.5 to completed years.
+    columns, where
+        `{"age": "agediag"}` names a role's column; `{"stage": "distant"}` picks patients.
+
     Returns
     -------
     DataFrame
         by..., time, expected. What was assumed is in `attrs["notes"]`.
+
+    Raises
+    ------
+    InputError
+        If the cohort lacks age, or a sex or date that the rates need; the population has no rates
+        for someone; or `times` is empty or out of range.
+
+    Examples
+    --------
+    At a constant death rate of 0.1, survival is exp(-0.1 t).
+
+    >>> import pandas as pd
+    >>> import lifetab as lt
+    >>> population = pd.DataFrame({"age": range(100), "rate": 0.1})
+    >>> cohort = pd.DataFrame({"age": [60, 70]})
+    >>> curve = lt.expected_survival(cohort, population=population, times=[1, 10])
+    >>> curve["expected"].round(3).tolist()
+    [0.905, 0.368]
     """
     notes, times = Notes(), read_times(times)
     table = open_cohort(cohort, notes, columns=columns, where=where, shared=True)

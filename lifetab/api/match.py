@@ -46,7 +46,7 @@ def match(
     Parameters
     ----------
     cohort
-        Patients, with an `id`.
+        Patients, as for `loss_of_life_expectancy`, each with an `id`.
     pool
         People with `birth_date` and `exit_date` (and perhaps `entry_date`), or with an `age` on
         an `entry_date` or in a `year` and follow-up from there; and `dead` or `status`.
@@ -58,6 +58,41 @@ def match(
         Years by which ages may differ. Zero means the same completed age.
     replace
         Let one person serve several patients.
+    seed
+        The seed of the draws. By default a fresh one, which `settings` keeps.
+    death_values
+        Every value of `status` that means death; the others are then censored.
+    columns, where
+        `{"age": "agediag"}` names a role's column in either table; `{"stage": "distant"}` picks
+        patients, and leaves the pool whole.
+
+    Returns
+    -------
+    Match
+        Its `referents`, which `to_frame()` copies, has id, case_id, age, the pool's other columns,
+        the patient's diagnosis_date or year, exit_date or years, and dead. `balance` compares the
+        two sides, and `short` lists the patients with too few referents.
+
+    Raises
+    ------
+    InputError
+        If patients' ids are missing or repeat; a column of `on` is absent from a table, or has no
+        value that is in both; `ratio` is not a whole number from 1; `caliper` is negative; or
+        nobody matches any patient.
+
+    Examples
+    --------
+    Only person 11 is of the patient's age and still alive at her diagnosis.
+
+    >>> import pandas as pd
+    >>> import lifetab as lt
+    >>> cohort = pd.DataFrame({"id": [1], "age": 60, "diagnosis_date": "2000-06-01"})
+    >>> cohort = cohort.assign(sex="female", exit_date="2003-06-01", dead=1)
+    >>> pool = pd.DataFrame({"id": [11, 12, 13], "sex": "female", "dead": [0, 1, 0]})
+    >>> pool["birth_date"] = ["1940-02-10", "1940-03-20", "1950-04-15"]
+    >>> pool["exit_date"] = ["2010-12-31", "1999-05-17", "2010-12-31"]
+    >>> lt.match(cohort, pool, on="sex", ratio=1, seed=1).referents["id"].tolist()
+    [11]
     """
     check_count("ratio", ratio, 1)
     check_positive(caliper="None" if caliper is None else caliper, zero=True)

@@ -45,6 +45,10 @@ def flexible_model(
 
     Parameters
     ----------
+    cohort
+        One row a patient, as for `loss_of_life_expectancy`, with the formula's columns.
+    population
+        Death rates by `year`, `sex`, `age`, and any further keys that the cohort also has.
     formula
         The covariates, such as "age + stage" or "cr(age, df=3, constraints='center') * sex";
         "1" for none. It is run as code, so never take one from a file that you do not trust.
@@ -55,10 +59,52 @@ def flexible_model(
         `{"age": 2}`. A bare name gets 3.
     reference
         The base level of a categorical column: `{"stage": "localised"}`.
+    age_offset
+        Years added to ages to look up rates; "auto" adds 0.5 to completed years.
     period, entry
         Delayed entry, as in `relative_survival`.
+    hazard_ratio
+        A column that multiplies each patient's expected rates, as for comorbidity.
+    death_values
+        Every value of `status` that means death; the others are then censored.
+    columns, where
+        `{"age": "agediag"}` names a role's column; `{"stage": "distant"}` picks patients.
 
-    The other arguments are those of `loss_of_life_expectancy`.
+    Returns
+    -------
+    FlexibleModel
+        Its `to_frame()` has term, estimate, se, low, high. Its `predict` and `loss` give survival
+        and life expectancy.
+
+    Raises
+    ------
+    InputError
+        If the cohort lacks a column, or the population a patient's rates; the formula cannot be
+        read or has collinear terms; `time_varying` or `reference` names what the formula lacks; the
+        cohort, or a level of a covariate, has no deaths; deaths fall at too few distinct times for
+        `df`; or the fit does not converge.
+
+    References
+    ----------
+    Nelson CP, Lambert PC, Squire IB, Jones DR (2007). Flexible parametric models for relative
+    survival. Statistics in Medicine 26:5486-5498.
+
+    Royston P, Parmar MKB (2002). Flexible parametric proportional-hazards and proportional-odds
+    models for censored survival data. Statistics in Medicine 21:2175-2197.
+
+    Examples
+    --------
+    A hazard of 0.3 against the population's 0.1 gives a five-year relative survival of exp(-1).
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import lifetab as lt
+    >>> population = pd.DataFrame({"age": range(100), "rate": 0.1})
+    >>> years = -np.log(np.linspace(0.001, 0.999, 500)) / 0.3
+    >>> cohort = pd.DataFrame({"age": 60, "years": years.clip(max=10), "dead": years < 10})
+    >>> model = lt.flexible_model(cohort, population=population, formula="1", df=1)
+    >>> model.predict(times=5)["estimate"].round(2).tolist()
+    [0.37]
     """
     check_count("df", df, 1, _MOST_DF)
     if not isinstance(time_varying, Mapping):

@@ -34,6 +34,8 @@ def stage_shift(
 
     Parameters
     ----------
+    cohort
+        One row a patient, or a table of `cases` by stratum.
     by
         The stratum keys. Rows count once, or as their `cases` or `weight`.
     move
@@ -44,11 +46,29 @@ def stage_shift(
     participants
         The population that gave these cases. By default the patients themselves, so that
         life-years are per 10,000 patients.
+    columns, where
+        `{"age": "agegrp"}` names a role's column; `{"sex": "female"}` picks rows.
 
     Returns
     -------
     DataFrame
-        arm, by..., cases, participants.
+        arm, by..., cases, participants. The "screening" arm has the moves, and "control" has none.
+
+    Raises
+    ------
+    InputError
+        If `by` is empty; the cohort holds several scenarios; `move` is malformed, names a stratum
+        with no rows, takes more than all of a stratum's cases, or fits several keys with no
+        `along`; or `participants` is fewer than the cases.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import lifetab as lt
+    >>> cases = pd.DataFrame({"stage": ["distant", "localised"], "cases": [40, 60]})
+    >>> shift = lt.stage_shift(cases, by="stage", move={"distant": {"localised": 0.25}})
+    >>> shift.loc[shift["arm"] == "screening", "cases"].round(2).tolist()
+    [30.0, 70.0]
     """
     check_positive(participants=participants)
     notes = Notes()

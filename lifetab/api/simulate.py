@@ -49,6 +49,30 @@ def simulate(
     population
         Rates of death from other causes. By default the bundled US rates, carried outward past
         their years.
+    seed
+        A whole number, or a NumPy `SeedSequence` or `Generator`. By default a fresh one.
+
+    Returns
+    -------
+    DataFrame
+        A cohort with age, follow-up, outcome and `scenario`. The simulator chooses the other
+        columns.
+
+    Raises
+    ------
+    InputError
+        If the simulator is unknown or is not one, the population cannot be read, the seed is not
+        valid, or the simulator refuses its input.
+    PluginError
+        If the simulator crashes, or returns anything but a valid cohort with `scenario`.
+
+    Examples
+    --------
+    >>> import lifetab as lt
+    >>> from lifetab_breast import Breast
+    >>> cohort = lt.simulate(Breast(births=200), seed=1)
+    >>> "true_lead_time" in cohort, cohort.attrs["seed"]
+    (True, 1)
     """
     notes, component = Notes(), resolve(simulator, "simulator")
     rng, seed = _generator(seed)
@@ -85,6 +109,39 @@ def correct(
         Patients with `detection` ("screen" or "symptoms") and `status`.
     correction
         By name or as an instance, such as `lifetab_leadtime.Duffy(rate=0.4)`.
+    seed
+        A whole number, or a NumPy `SeedSequence` or `Generator`. By default a fresh one.
+    death_values
+        Every value of `status` that means death; the others are then censored.
+    columns, where
+        `{"age": "agediag"}` names a role's column; `{"stage": "distant"}` picks patients.
+
+    Returns
+    -------
+    DataFrame
+        The cohort's other columns, with id, age, [year], years, dead, [weight] and lead_time. A
+        correction may give a patient several weighted rows.
+
+    Raises
+    ------
+    InputError
+        If the correction is unknown; the cohort lacks a column or already has `lead_time`;
+        `detection` is neither screen nor symptoms; or the correction needs causes of death, and
+        `status` does not give each as "cancer" or "other".
+    PluginError
+        If the correction crashes, or returns anything but a valid cohort with `lead_time`.
+
+    Examples
+    --------
+    A screened patient alive after 4 years has a lead time of (1 - exp(-0.25 * 4)) / 0.25.
+
+    >>> import pandas as pd
+    >>> import lifetab as lt
+    >>> from lifetab_leadtime import Duffy
+    >>> cohort = pd.DataFrame({"age": 60, "years": 4, "detection": ["screen", "symptoms"]})
+    >>> cohort["status"] = ["alive", "cancer"]
+    >>> lt.correct(cohort, correction=Duffy(rate=0.25))["lead_time"].round(2).tolist()
+    [2.53, 0.0]
     """
     component, (rng, seed) = resolve(correction, "correction"), _generator(seed)
     patients = ScreenedCohort.read(cohort, death_values=death_values, columns=columns, where=where)
@@ -116,10 +173,40 @@ def sample_deaths(
     ----------
     cohort
         `age`, `sex`, and `year` or a date. Ages are exact unless `age_offset` says otherwise.
+    population
+        Death rates by `year`, `sex`, `age`, and any further keys that the cohort also has.
+    seed
+        A whole number, or a NumPy `SeedSequence` or `Generator`. By default a fresh one.
     horizon
         Draw only this far; those who live longer get infinity.
+    age_offset
+        Years added to ages to look up rates; "auto" adds 0.5 to completed years.
     hazard_ratio
         A column that multiplies each person's rates.
+    columns
+        `{"age": "agediag"}` names a role's column.
+
+    Returns
+    -------
+    ndarray
+        Years until death, one for each row of `cohort`, in its order.
+
+    Raises
+    ------
+    InputError
+        If the cohort lacks age, or a sex or date that the rates need; the population has no rates
+        for someone; or `horizon` is not above 0 and at most 150.
+
+    Examples
+    --------
+    At a constant death rate of 0.1, people live 10 more years on average.
+
+    >>> import pandas as pd
+    >>> import lifetab as lt
+    >>> population = pd.DataFrame({"age": range(100), "rate": 0.1})
+    >>> years = lt.sample_deaths(pd.DataFrame({"age": [60] * 5000}), population=population, seed=1)
+    >>> round(float(years.mean()))
+    10
     """
     notes, years = Notes(), read_span(horizon).horizon
     table = open_cohort(cohort, notes, columns=columns, where=None, shared=True)

@@ -50,19 +50,66 @@ def relative_survival(
 
     Parameters
     ----------
+    cohort
+        One row a patient, as for `loss_of_life_expectancy`.
+    population
+        Death rates by `year`, `sex`, `age`, and any further keys that the cohort also has.
     times
         Years since diagnosis. Past the end of a stratum's follow-up the estimate is NaN.
+    by
+        Key columns. A stratum that cannot be estimated gets a warning and NaN.
     method
         "pohar-perme", "ederer2", "ederer1", "kaplan-meier", or "crude" for the probabilities of
         having died of the disease and of other causes.
+    age_offset
+        Years added to ages to look up rates; "auto" adds 0.5 to completed years.
     standardise
         Estimate in age groups and weight them: "icss", or `{"0-64": 0.4, "65+": 0.6}`.
+    confidence
+        The level of the limits.
     period
         Count only follow-up from one year or date to another, both included: `(1990, 1994)`.
     entry
         A column of years from diagnosis until each patient came under observation.
+    hazard_ratio
+        A column that multiplies each patient's expected rates, as for comorbidity.
+    death_values
+        Every value of `status` that means death; the others are then censored.
+    columns, where
+        `{"age": "agediag"}` names a role's column; `{"stage": "distant"}` picks patients.
 
-    The other arguments are those of `loss_of_life_expectancy`.
+    Returns
+    -------
+    RelativeSurvival
+        Its `to_frame()` has by..., time, observed, expected, estimate, se, low, high. Method
+        "crude" adds other, the probability of having died of other causes.
+
+    Raises
+    ------
+    InputError
+        If the cohort lacks a column, or the population a patient's rates; `times` is empty or
+        outside 0 to 150; `method` is unknown, or is "ederer1" with `period` or `entry`; nobody is
+        followed in `period`; or every stratum lacks an age group of the standard.
+
+    References
+    ----------
+    Corazziari I, Quinn M, Capocaccia R (2004). Standard cancer patient population for age
+    standardising survival ratios. European Journal of Cancer 40:2307-2316.
+
+    Pohar Perme M, Stare J, Estève J (2012). On estimation in relative survival. Biometrics
+    68:113-120.
+
+    Examples
+    --------
+    Three in four patients survive a year, against exp(-0.1) of the population.
+
+    >>> import pandas as pd
+    >>> import lifetab as lt
+    >>> population = pd.DataFrame({"age": range(100), "rate": 0.1})
+    >>> cohort = pd.DataFrame({"age": 60, "years": [0.5, 2.5, 3.5, 4.5], "dead": [1, 0, 1, 0]})
+    >>> result = lt.relative_survival(cohort, population=population, times=1, method="ederer2")
+    >>> result.to_frame()[["observed", "expected", "estimate"]].iloc[0].round(3).tolist()
+    [0.75, 0.905, 0.829]
     """
     check_choice("method", method, METHODS)
     check_confidence(confidence)
