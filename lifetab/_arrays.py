@@ -29,22 +29,6 @@ def chunks(count: int, size: int) -> Iterator[slice]:
     return (slice(first, min(first + size, count)) for first in range(0, count, size))
 
 
-def limits(draws: FloatArray, confidence: float, axis: int = 0) -> FloatArray:
-    """Percentile limits over `axis`, as shape (2, ...). Draws that are NaN are left out.
-
-    The k-th of B sorted draws stands for k / (B + 1). NumPy's default rule would make a 95%
-    interval from 100 draws cover 93%.
-    """
-    ordered = np.sort(np.moveaxis(draws, axis, 0), axis=0)  # NaN sorts last
-    count = np.sum(~np.isnan(ordered), axis=0)
-    tail = (1 - confidence) / 2
-    rank = np.multiply.outer([tail, 1 - tail], count + 1) - 1
-    rank = np.clip(rank, 0, np.maximum(count - 1, 0))
-    below = np.take_along_axis(ordered, np.floor(rank).astype(np.intp), axis=0)
-    above = np.take_along_axis(ordered, np.ceil(rank).astype(np.intp), axis=0)
-    return below + (rank % 1) * (above - below)
-
-
 def merge_ties(times: FloatArray) -> FloatArray:
     """Times in years, made equal where they differ from each other, or from a whole month, only
     by round-off."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 
 from lifetab._arrays import FloatArray, IntArray, sum_by
 from lifetab._core.arguments import Keys, check_choice, check_confidence, check_positive
+from lifetab._core.estimate import Estimate, as_columns
 from lifetab._notes import Notes, listing
 from lifetab.analysis.loss_checks import remark_on
 from lifetab.analysis.plausibility import check_referents
@@ -27,9 +27,8 @@ from lifetab.inputs.times import read_times
 from lifetab.inputs.weights import read_weights
 from lifetab.results.base import Result
 from lifetab.results.extrapolation import MODEL
-from lifetab.results.loss import Loss, measures, with_limits
+from lifetab.results.loss import Loss, measure_estimates
 from lifetab.results.options import describe_model, describe_options
-from lifetab.results.survival import log_limits
 from lifetab.survival.flexible import Fit
 from lifetab.survival.lifetime import Group, Span, observed_years
 from lifetab.survival.predictions import (
@@ -93,8 +92,8 @@ class FlexibleModel(Result):
         """term, estimate, se, and the limits low and high."""
         check_confidence(confidence)
         frame = self.coefficients.reset_index()
-        reach = NormalDist().inv_cdf((1 + confidence) / 2) * frame["se"]
-        return frame.assign(low=frame["estimate"] - reach, high=frame["estimate"] + reach)
+        low, high = Estimate(self._fit.beta, loadings=self._fit.root.T).limits(confidence)
+        return frame.assign(low=low, high=high)
 
     def predict(
         self,
@@ -133,7 +132,7 @@ class FlexibleModel(Result):
             Excess.on(self._fit, grid, tail, start), z, lives, weight, stratum, grid, hazard=hazard
         )
         value, se = np.where(asked > 0, value, 1).ravel(), (se * (asked > 0)).ravel()
-        low, high = log_limits(value, se, confidence, bounded=not hazard)
+        low, high = Estimate(value, se=se, scale="log" if hazard else "log-log").limits(confidence)
         columns = {"time": np.tile(asked, len(strata)), "estimate": value, "se": se}
         return self._noted(strata.frame(columns | {"low": low, "high": high}, len(asked)), notes)
 
@@ -188,10 +187,11 @@ class FlexibleModel(Result):
         standard = read_standard(standardise, patients.cohort, Notes(silent=True))
         settings["standardise"] = standard_setting(standardise, standard)
         settings["data"] = None if data is None else patients.cohort.table.name
+        lived, expected, share = np.stack([fit.figures for fit in fits], axis=-1)
         return Loss(
             **census,
             _fits=fits,
-            _years=np.stack([fit.figures for fit in fits], axis=-1),
+            _measures=measure_estimates(lived, expected, share, delta_method=True),
             **record(notes, patients.tables, **settings),
         )
 
@@ -212,9 +212,10 @@ class FlexibleModel(Result):
         )
         lived = np.vstack([years.lived, years.loadings.T])
         referents = np.vstack([years.expected, np.zeros_like(years.loadings.T)])
-        values = measures(lived, referents, (referents - lived) / years.expected)
+        proportion = (referents - lived) / years.expected
+        values = measure_estimates(lived, referents, proportion, delta_method=True)
         ids = {"id": table.frame[table.require("id")].array} if table.find("id") else {}
-        frame = self._design.data.assign(**ids, **with_limits(values, confidence, linear=True))
+        frame = self._design.data.assign(**ids, **as_columns(values, confidence))
         return frame.set_axis(table.frame.index)
 
     def as_if(
@@ -251,9 +252,8 @@ class FlexibleModel(Result):
             "loss_as_if": losses[1],
             "years_gained": losses[0] - losses[1],
         }
-        return patients.strata.frame(
-            {"patients": total} | with_limits(columns, confidence, linear=True)
-        )
+        estimates = {k: Estimate.from_batch(v, delta_method=True) for k, v in columns.items()}
+        return patients.strata.frame({"patients": total} | as_columns(estimates, confidence))
 
     def _noted(self, frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
         notes.take_over((), (), (), self._inputs)

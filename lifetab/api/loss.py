@@ -36,7 +36,7 @@ from lifetab.inputs.referents import holds_whole_sets, only_patients, read_refer
 from lifetab.inputs.standard import Standardise, read_standard, standard_setting
 from lifetab.inputs.table import TableLike
 from lifetab.plugins._protocols import Extrapolator
-from lifetab.results.loss import Loss
+from lifetab.results.loss import Loss, measure_estimates
 from lifetab.results.match import Match
 from lifetab.survival.resampling import BLOCK
 
@@ -176,10 +176,11 @@ def loss_of_life_expectancy(
     census = patients.census()
     check_referents(fits, census["_mean_age"], patients.strata, notes)
     figures = side_by_side(fits) if chosen == "flexible" else in_blocks(done, blocks, len(fits))
+    lived, expected, proportion = figures if bootstrap else figures[:, :1]
     return Loss(
         **census,
         _fits=fits,
-        _years=figures if bootstrap else figures[:, :1],
+        _measures=measure_estimates(lived, expected, proportion, delta_method=chosen == "flexible"),
         _backtest=partial(halfway_backtest, strata, fits, chosen, patients.strata),
         **record(
             notes,

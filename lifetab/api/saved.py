@@ -1,7 +1,5 @@
 """`life_years_saved`."""
 
-from statistics import NormalDist
-
 import numpy as np
 
 from lifetab._arrays import BoolArray, FloatArray, ratio
@@ -15,6 +13,7 @@ from lifetab._core.arguments import (
     require_positive,
     warn_unused,
 )
+from lifetab._core.estimate import Estimate, normal_quantile
 from lifetab._human import most_years
 from lifetab._notes import Notes
 from lifetab.api.record import record
@@ -122,7 +121,7 @@ def life_years_saved(
     saved = np.concatenate([part.loss_saved for part in parts])
     return LifeYearsSaved(
         _arms=batch(slice(1)),
-        _years=np.stack([gained, saved, gained - saved]),
+        _years=Estimate.from_batch(np.stack([gained, saved, gained - saved], axis=1)),
         **record(
             notes,
             {"loss": losses, "shift": table},
@@ -166,12 +165,12 @@ def _from_limits(
         limit = numbers(losses.take(used), column, signed=True)
         reach[i, used] = (limit - years[i // 2, 0, used]) * (1 if i % 2 else -1)
         losses.reject(reach[i] < 0, column, "is on the wrong side of its estimate", "Correct it.")
-    sd = reach.reshape(2, 2, 1, -1) / NormalDist().inv_cdf(0.975)
+    sd = reach.reshape(2, 2, 1, -1) / normal_quantile(0.95)
     lived, lost = sd.mean(axis=1)
     referents = [losses.find(f"referent_expectancy_{side}") for side in ("low", "high")]
     if all(referents):  # the two add up to the referents' expectancy, whose spread gives their link
         low, high = (numbers(losses, str(name), blanks=True) for name in referents)
-        total = np.nan_to_num(high - low) / 2 / NormalDist().inv_cdf(0.975)
+        total = np.nan_to_num(high - low) / 2 / normal_quantile(0.95)
         shared = np.clip(ratio(lived**2 + lost**2 - total**2, 2 * lived * lost), -1, 1)
         notes.add("The losses were redrawn from their limits, read as 95%.")
     else:

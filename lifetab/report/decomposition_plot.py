@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from lifetab._arrays import FloatArray, limits
+from lifetab._arrays import FloatArray
 from lifetab._core.arguments import check_count
 from lifetab.inputs.strata import stratify
 from lifetab.inputs.table import Table
@@ -40,9 +40,8 @@ def plot_decomposition(result: Decomposition, ax: Axes | None, top: int, over: s
         size=(5.0, 3.7),
     )
     labels, x = result._grid.labels, np.arange(len(result._grid), dtype=float)
-    bounds = None
-    if result._draws is not None:
-        bounds = limits(result._draws.mortality.sum(axis=(2, 3)), result.settings["confidence"])
+    net = result._estimate(lambda parts: parts.mortality.sum(axis=(-3, -2)))
+    bounds = net.limits(result.settings["confidence"]) if net.has_error else None
     for i, panel in enumerate(axes):
         entries = stack(panel, x, years[i], causes, rest=len(causes) < len(result._causes))
         if len(causes) == 1:

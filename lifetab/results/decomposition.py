@@ -1,13 +1,14 @@
 """The result of `decompose`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from lifetab._arrays import FloatArray, limits
+from lifetab._arrays import FloatArray
+from lifetab._core.estimate import Estimate, as_columns
 from lifetab.decomposition.kitagawa import Parts
 from lifetab.errors import InputError
 from lifetab.inputs.ages import AgeGrid
@@ -63,13 +64,9 @@ class Decomposition(Result):
             return mortality
         return np.concatenate([mortality, parts.composition.reshape(*batch, -1)], axis=-1)
 
-    def _with_limits(
-        self, name: str, value: FloatArray, draws: FloatArray | None
-    ) -> dict[str, Any]:
-        if draws is None:
-            return {name: value.flatten()}
-        low, high = limits(draws, self.settings["confidence"])
-        return {name: value.flatten(), f"{name}_low": low.ravel(), f"{name}_high": high.ravel()}
+    def _estimate(self, figure: Callable[[Parts], FloatArray]) -> Estimate:
+        """Any figure that follows from the parts, with its draws."""
+        return Estimate(figure(self._parts), None if self._draws is None else figure(self._draws))
 
     def to_frame(self) -> pd.DataFrame:
         """by..., component, [group], age, cause, contribution [, _low, _high].
@@ -88,9 +85,8 @@ class Decomposition(Result):
             group = np.append(group, np.repeat(np.arange(shape[0]), len(bands)))
             labels.insert(1, name, pd.Index(self._groups).take(group))
         rows = np.tile(np.arange(len(labels)), len(self._strata))
-        columns = {str(name): labels[name].array.take(rows) for name in labels}
-        draws = None if self._draws is None else self._values(self._draws)
-        columns |= self._with_limits("contribution", self._values(self._parts), draws)
+        columns: dict[str, Any] = {str(name): labels[name].array.take(rows) for name in labels}
+        columns |= self._estimate(self._values).columns("contribution", self.settings["confidence"])
         return self._strata.frame(columns, len(labels))
 
     def summary(self) -> pd.DataFrame:
@@ -98,20 +94,14 @@ class Decomposition(Result):
 
         With `confidence`, all but the residual have `_low` and `_high`.
         """
-
-        def totals(parts: Parts) -> dict[str, FloatArray]:
-            return {
-                "e_start": parts.e_start,
-                "e_end": parts.e_end,
-                "change": parts.e_end - parts.e_start,
-                "composition": parts.composition.sum(axis=(-2, -1)),
-                "mortality": parts.mortality.sum(axis=(-3, -2, -1)),
-            }
-
-        estimate, draws = totals(self._parts), totals(self._draws) if self._draws else {}
-        columns: dict[str, Any] = {}
-        for name, value in estimate.items():
-            columns |= self._with_limits(name, value, draws.get(name))
+        totals = {
+            "e_start": self._estimate(lambda parts: parts.e_start),
+            "e_end": self._estimate(lambda parts: parts.e_end),
+            "change": self._estimate(lambda parts: parts.e_end - parts.e_start),
+            "composition": self._estimate(lambda parts: parts.composition.sum(axis=(-2, -1))),
+            "mortality": self._estimate(lambda parts: parts.mortality.sum(axis=(-3, -2, -1))),
+        }
+        columns = as_columns(totals, self.settings["confidence"])
         return self._strata.frame(columns | {"residual": self._parts.residual})
 
     def aggregate(

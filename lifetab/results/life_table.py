@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from lifetab._arrays import FloatArray
+from lifetab._core.estimate import Estimate
 from lifetab._notes import listing, warn
 from lifetab.errors import InputError
 from lifetab.inputs.ages import AgeGrid
@@ -102,8 +102,8 @@ class LifeTable(Result):
         extras = {}
         if self._variance is not None:
             se = np.sqrt(self._variance)
-            z = NormalDist().inv_cdf((1 + self.settings["confidence"]) / 2)
-            extras = {"ex_se": se, "ex_low": ex - z * se, "ex_high": ex + z * se}
+            low, high = Estimate(ex, se=se).limits(self.settings["confidence"])
+            extras = {"ex_se": se, "ex_low": low, "ex_high": high}
         if self._all_causes is not None:
             extras["years_gained"] = ex - kernel.expectancy(self._all_causes)
         return extras

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from lifetab._arrays import FloatArray, IntArray, limits
+from lifetab._arrays import FloatArray, IntArray
+from lifetab._core.estimate import Estimate, as_columns, joint_draws
 from lifetab.errors import InputError
 from lifetab.inputs.strata import Strata, stratify
 from lifetab.inputs.table import Table
@@ -36,23 +36,14 @@ def measures(
     }
 
 
-def with_limits(
-    values: Mapping[str, FloatArray], confidence: float, *, linear: bool
-) -> dict[str, Any]:
-    """Columns from arrays whose first row is the estimate, and the rest draws or loadings."""
-    columns = {}
-    for name, value in values.items():
-        columns[name] = value[0].copy()
-        if len(value) > 1:
-            if linear:
-                reach = NormalDist().inv_cdf((1 + confidence) / 2) * np.linalg.norm(
-                    value[1:], axis=0
-                )
-                low, high = value[0] - reach, value[0] + reach
-            else:
-                low, high = limits(value[1:], confidence)
-            columns |= {f"{name}_low": low, f"{name}_high": high}
-    return columns
+def measure_estimates(
+    patients: FloatArray, referents: FloatArray, proportion: FloatArray, *, delta_method: bool
+) -> dict[str, Estimate]:
+    """The four measures, from a kernel's batches."""
+    return {
+        name: Estimate.from_batch(batch, delta_method=delta_method)
+        for name, batch in measures(patients, referents, proportion).items()
+    }
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -64,23 +55,12 @@ class Loss(Result):
     _patients: FloatArray
     _mean_age: FloatArray
     _fits: tuple[StratumLoss | None, ...]
-    _years: FloatArray  # (3, 1 + draws, strata), from the fits: patients, referents, proportion
+    _measures: Mapping[str, Estimate]  # a value a stratum
     _backtest: Callable[[], pd.DataFrame | None] | None = None
-
-    @property
-    def _linear(self) -> bool:
-        """Whether loadings follow the estimates, in place of draws."""
-        return bool(self.settings["method"] == "flexible")
-
-    def _columns(self, values: Mapping[str, FloatArray]) -> dict[str, Any]:
-        return with_limits(values, self.settings["confidence"], linear=self._linear)
 
     def _draws(self, names: Sequence[str], count: int, rng: np.random.Generator) -> FloatArray:
         """Shape (names, draws, strata): the bootstrap's, or `count` from a model's errors."""
-        values = np.stack([measures(*self._years)[name] for name in names])
-        if not self._linear or values.shape[1] == 1:
-            return values[:, 1:]
-        return values[:, :1] + rng.standard_normal((count, values.shape[1] - 1)) @ values[:, 1:]
+        return joint_draws([self._measures[name] for name in names], count, rng)
 
     def to_frame(self) -> pd.DataFrame:
         """by..., patients, mean_age, four measures, and share_extrapolated.
@@ -90,16 +70,14 @@ class Loss(Result):
         """
         whole = np.all(self._patients % 1 == 0)
         columns: dict[str, Any] = {"patients": self._patients.astype(np.int64 if whole else float)}
-        columns |= {"mean_age": self._mean_age.copy(), **self._columns(measures(*self._years))}
+        columns["mean_age"] = self._mean_age.copy()
+        columns |= as_columns(self._measures, self.settings["confidence"])
         shares = [fit.share_extrapolated if fit else np.nan for fit in self._fits]
         return self._strata.frame(columns | {"share_extrapolated": shares})
 
     def draws(self) -> pd.DataFrame:
         """by..., draw, and the four measures in each bootstrap draw, or from a model's errors."""
-        names, rng = (
-            list(measures(*self._years)),
-            np.random.default_rng(self.settings.get("seed") or 0),
-        )
+        names, rng = list(self._measures), np.random.default_rng(self.settings.get("seed") or 0)
         values = self._draws(names, _MODEL_DRAWS, rng)
         columns = {name: value.T.flatten() for name, value in zip(names, values, strict=True)}
         draw = np.tile(np.arange(values.shape[1]), len(self._strata))
@@ -142,8 +120,12 @@ class Loss(Result):
         of some keys, such as `{"stage": "localised"}`, compares within each level of the others.
         """
         rows, bases = reference_rows(self._strata, reference)
-        changes = {k: v[:, rows] - v[:, bases] for k, v in measures(*self._years).items()}
-        return Strata(self._strata.keys.iloc[rows]).frame(self._columns(changes))
+        changes = {
+            name: estimate.transform(lambda years: years[..., rows] - years[..., bases])
+            for name, estimate in self._measures.items()
+        }
+        columns = as_columns(changes, self.settings["confidence"])
+        return Strata(self._strata.keys.iloc[rows]).frame(columns)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {"Summary": self.summary()}
@@ -188,7 +170,8 @@ class Loss(Result):
         sentences = ["Loss is the referents' life expectancy minus the patients'.", referents]
         if settings.get("orphans") == "drop":
             sentences.append("Referents whose patient is missing are dropped.")
-        doubtful = self._years.shape[1] > 1 and any(fit and fit.extrapolated for fit in self._fits)
+        loss = self._measures["loss"]
+        doubtful = loss.has_error and any(fit and fit.extrapolated for fit in self._fits)
         sentences.append(describe_tail(settings, extrapolated_interval=doubtful))
         if "formula" in settings:
             sentences.append(describe_model(settings))
@@ -200,15 +183,13 @@ class Loss(Result):
             sentences.append(f"Years are discounted at {100 * settings['discount']:g}% a year.")
         if settings.get("proportion") == "mean-of-ratios":
             sentences.append("The proportion lost is the mean of the patients' own proportions.")
-        if draws := self._years.shape[1] - 1:
-            source = (
-                f"{draws:,} bootstrap samples of each stratum's {'sets' if matched else 'patients'}"
-            )
-            how = "come from the delta method" if self._linear else f"are percentiles of {source}"
+        if loss.has_error:
+            how, units = "come from the delta method", "sets" if matched else "patients"
+            if loss.draws is not None:
+                samples = f"{len(loss.draws):,} bootstrap samples"
+                how = f"are percentiles of {samples} of each stratum's {units}"
             sentences.append(f"The {100 * settings['confidence']:g}% intervals {how}.")
-        return paragraph(
-            *sentences, describe_options(settings, random=bool(draws and not self._linear))
-        )
+        return paragraph(*sentences, describe_options(settings, random=loss.draws is not None))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Both curves with the loss shaded and the extrapolated part dashed; a panel a stratum."""

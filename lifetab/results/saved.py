@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from lifetab._arrays import FloatArray, limits
+from lifetab._core.estimate import Estimate
 from lifetab.inputs.strata import Strata
 from lifetab.plugins._arms import Arms
 from lifetab.results.base import Result
@@ -24,19 +24,14 @@ class LifeYearsSaved(Result):
 
     title: ClassVar[str] = "Life-years saved"
     _arms: Arms
-    _years: FloatArray  # (measures, 1 + draws, strata): the estimate, then the draws
-
-    def _limits(self, draws: FloatArray) -> FloatArray:
-        if not draws.shape[1]:
-            return np.full((2, len(draws), *draws.shape[2:]), np.nan)
-        return limits(draws, self.settings["confidence"], axis=1)
+    _years: Estimate  # (measures, strata), in the order of MEASURES
 
     def to_frame(self) -> pd.DataFrame:
         """measure, life_years, low, high. The limits are NaN if nothing could be redrawn."""
-        totals = self._years.sum(axis=2)
-        low, high = self._limits(totals[:, 1:])
+        totals = self._years.transform(lambda years: years.sum(axis=-1))
+        low, high = totals.limits(self.settings["confidence"])
         return pd.DataFrame(
-            {"measure": MEASURES, "life_years": totals[:, 0], "low": low, "high": high}
+            {"measure": MEASURES, "life_years": totals.value, "low": low, "high": high}
         )
 
     def by_stratum(self) -> pd.DataFrame:
@@ -45,13 +40,10 @@ class LifeYearsSaved(Result):
             "screening": self._arms.screening[0].copy(),
             "control": self._arms.control[0].copy(),
         }
-        low, high = self._limits(self._years[:, 1:])
+        low, high = self._years.limits(self.settings["confidence"])
         for i, name in enumerate(MEASURES):
-            columns |= {
-                name: self._years[i, 0].copy(),
-                f"{name}_low": low[i],
-                f"{name}_high": high[i],
-            }
+            value = self._years.value[i].copy()
+            columns |= {name: value, f"{name}_low": low[i], f"{name}_high": high[i]}
         return Strata(self._arms.strata).frame(columns)
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -70,7 +62,7 @@ class LifeYearsSaved(Result):
         )
 
     def methods(self) -> str:
-        settings, draws = self.settings, self._years.shape[1] - 1
+        settings, draws = self.settings, self.settings["draws"]
         text = (
             "Each stratum's life expectancy and loss are weighted by the cases in the screening "
             f"and control arms, with the weighting {describe_component(settings['weighting'])}, "

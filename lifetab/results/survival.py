@@ -1,13 +1,13 @@
 """The result of `relative_survival`."""
 
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from lifetab._arrays import FloatArray, ratio
+from lifetab._arrays import FloatArray
+from lifetab._core.estimate import Estimate, Scale
 from lifetab._notes import listing
 from lifetab.inputs.strata import Strata
 from lifetab.results.base import Result, findings
@@ -38,20 +38,6 @@ _METHODS = {
 }
 
 
-def log_limits(
-    estimate: FloatArray, se: FloatArray, confidence: float, *, bounded: bool
-) -> FloatArray:
-    """Limits on the log scale, or on ln(-ln) if `bounded`; plain where that scale fails."""
-    reach = np.multiply.outer([-1, 1], NormalDist().inv_cdf((1 + confidence) / 2) * se)
-    inside = (estimate > 0) & ((estimate < 1) | (not bounded))
-    safe = np.where(inside, estimate, 0.5)
-    step = ratio(reach, safe * np.log(safe) if bounded else safe)
-    with np.errstate(over="ignore"):
-        return np.where(
-            inside, safe ** np.exp(step) if bounded else safe * np.exp(step), estimate + reach
-        )
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RelativeSurvival(Result):
     """Observed, expected and net survival at chosen times."""
@@ -65,6 +51,11 @@ class RelativeSurvival(Result):
     def _label(self) -> str:
         return _METHODS[self.settings["method"]][0]
 
+    @property
+    def _scale(self) -> Scale:
+        """Net survival can exceed 1, unlike a probability."""
+        return "log-log" if self.settings["method"] in ("kaplan-meier", "crude") else "log"
+
     def to_frame(self) -> pd.DataFrame:
         """by..., time, observed, expected, estimate, se, low, high.
 
@@ -73,8 +64,7 @@ class RelativeSurvival(Result):
         """
         observed, expected, estimate, other, variance = self._values.reshape(5, -1).copy()
         method, se = self.settings["method"], np.sqrt(variance)
-        bounded = method in ("kaplan-meier", "crude")
-        low, high = log_limits(estimate, se, self.settings["confidence"], bounded=bounded)
+        low, high = Estimate(estimate, se=se, scale=self._scale).limits(self.settings["confidence"])
         columns = {"time": np.tile(self._times, len(self._strata)), "observed": observed}
         columns |= {"expected": expected, "estimate": estimate, "se": se, "low": low, "high": high}
         return self._strata.frame(
@@ -94,10 +84,9 @@ class RelativeSurvival(Result):
 
     def methods(self) -> str:
         settings = self.settings
-        scale = "log-log" if settings["method"] in ("kaplan-meier", "crude") else "log"
         text = (
             f"{self._label} is {_METHODS[settings['method']][1]}. The "
-            f"{100 * settings['confidence']:g}% limits are taken on the {scale} scale."
+            f"{100 * settings['confidence']:g}% limits are taken on the {self._scale} scale."
         )
         times = f"It is given at {listing(f'{time:g}' for time in self._times)} years."
         return paragraph(text, times, describe_options(settings))

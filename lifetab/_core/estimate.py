@@ -1,0 +1,125 @@
+"""A value with its uncertainty. Every confidence limit is made here."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Literal
+
+import numpy as np
+
+from lifetab._arrays import FloatArray, ratio
+
+Scale = Literal["plain", "log", "log-log"]
+
+
+def normal_quantile(confidence: float) -> float:
+    """How many standard errors two-sided limits lie from their estimate."""
+    return NormalDist().inv_cdf((1 + confidence) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """An array of values, with at most one account of their error.
+
+    Attributes
+    ----------
+    draws : ndarray, shape (draws, *value.shape)
+        From a bootstrap or a simulation. Limits are their percentiles, without any NaN.
+    loadings : ndarray, shape (directions, *value.shape)
+        From the delta method: the values' change for one standard normal step in each of several
+        independent directions. They keep the values' covariance.
+    se : ndarray, shape value.shape
+        Standard errors, where the covariance is unknown.
+    scale
+        Where limits from `loadings` or `se` are symmetric: "log" for positive values, and
+        "log-log" for probabilities. A value outside that range gets plain limits.
+    """
+
+    value: FloatArray
+    draws: FloatArray | None = None
+    loadings: FloatArray | None = None
+    se: FloatArray | None = None
+    scale: Scale = "plain"
+
+    @classmethod
+    def from_batch(cls, batch: FloatArray, *, delta_method: bool = False) -> "Estimate":
+        """From a kernel's batch, whose first member is the value and the rest draws or loadings."""
+        rest = batch[1:] if len(batch) > 1 else None
+        return cls(batch[0], loadings=rest) if delta_method else cls(batch[0], draws=rest)
+
+    @property
+    def has_error(self) -> bool:
+        return not (self.draws is None and self.loadings is None and self.se is None)
+
+    def transform(self, linear: Callable[[FloatArray], FloatArray]) -> "Estimate":
+        """Sums, differences or selections. `linear` must count its axes from the last."""
+        if self.se is not None:
+            raise ValueError("Standard errors cannot be combined without their covariance.")
+        draws, loadings = (None if v is None else linear(v) for v in (self.draws, self.loadings))
+        return Estimate(linear(self.value), draws, loadings)
+
+    def limits(self, confidence: float) -> FloatArray:
+        """The lower and upper limits, shape (2, *value.shape); NaN if the error is unknown."""
+        if self.draws is not None:
+            return _percentiles(self.draws, confidence)
+        se = self.se if self.loadings is None else np.linalg.norm(self.loadings, axis=0)
+        if se is None:
+            return np.full((2, *self.value.shape), np.nan)
+        reach = np.multiply.outer([-1, 1], normal_quantile(confidence) * se)
+        if self.scale == "plain":
+            return self.value + reach
+        return _log_limits(self.value, reach, bounded=self.scale == "log-log")
+
+    def columns(self, name: str, confidence: float) -> dict[str, FloatArray]:
+        """Flat columns `name` and, if the error is known, `name_low` and `name_high`."""
+        columns = {name: self.value.flatten()}
+        if self.has_error:
+            low, high = self.limits(confidence)
+            columns |= {f"{name}_low": low.ravel(), f"{name}_high": high.ravel()}
+        return columns
+
+
+def as_columns(estimates: Mapping[str, Estimate], confidence: float) -> dict[str, FloatArray]:
+    """Each estimate's columns, in order."""
+    return {
+        column: values
+        for name, estimate in estimates.items()
+        for column, values in estimate.columns(name, confidence).items()
+    }
+
+
+def joint_draws(estimates: Sequence[Estimate], count: int, rng: np.random.Generator) -> FloatArray:
+    """Draws of vectors from one fit, shape (estimates, draws, values), that keep their covariance.
+
+    They are the estimates' own draws, or `count` from their loadings, or none.
+    """
+    values = np.stack([estimate.value for estimate in estimates])[:, None]
+    if loadings := [e.loadings for e in estimates if e.loadings is not None]:
+        return values + rng.standard_normal((count, len(loadings[0]))) @ np.stack(loadings)
+    draws = [e.draws for e in estimates if e.draws is not None]
+    return np.stack(draws) if draws else values[:, :0]
+
+
+def _percentiles(draws: FloatArray, confidence: float) -> FloatArray:
+    """The k-th of B sorted draws stands for k / (B + 1).
+
+    NumPy's default rule would make a 95% interval from 100 draws cover 93%.
+    """
+    ordered = np.sort(draws, axis=0)  # NaN sorts last
+    count = np.sum(~np.isnan(ordered), axis=0)
+    tail = (1 - confidence) / 2
+    rank = np.multiply.outer([tail, 1 - tail], count + 1) - 1
+    rank = np.clip(rank, 0, np.maximum(count - 1, 0))
+    below = np.take_along_axis(ordered, np.floor(rank).astype(np.intp), axis=0)
+    above = np.take_along_axis(ordered, np.ceil(rank).astype(np.intp), axis=0)
+    return below + (rank % 1) * (above - below)
+
+
+def _log_limits(value: FloatArray, reach: FloatArray, *, bounded: bool) -> FloatArray:
+    """S exp(reach / S) or, if `bounded`, S ** exp(reach / (S ln S))."""
+    inside = (value > 0) & ((value < 1) | (not bounded))
+    safe = np.where(inside, value, 0.5)
+    step = ratio(reach, safe * np.log(safe) if bounded else safe)
+    with np.errstate(over="ignore"):
+        limits = safe ** np.exp(step) if bounded else safe * np.exp(step)
+    return np.where(inside, limits, value + reach)
