@@ -10,19 +10,67 @@ __all__ = ["catalogue", "default_population", "load"]
 
 
 def catalogue() -> pd.DataFrame:
-    """One row a data set: its `name`, `description`, `source` and `terms`."""
+    """List the bundled data sets.
+
+    Returns
+    -------
+    DataFrame
+        One row a data set: its `name`, `description`, `source` and `terms`.
+
+    Examples
+    --------
+    >>> import lifetab as lt
+    >>> "denmark_causes" in lt.datasets.catalogue()["name"].tolist()
+    True
+    """
     return pd.DataFrame(list(DATASETS.values()))
 
 
 def load(name: str) -> pd.DataFrame:
-    """A bundled data set, as a new tidy frame."""
+    """A bundled data set, as a new tidy frame.
+
+    Parameters
+    ----------
+    name
+        A value in the `name` column of `catalogue`, which also gives each set's source and terms.
+
+    Returns
+    -------
+    DataFrame
+        The data set's own columns. It is read afresh on every call, so it is safe to change.
+
+    Raises
+    ------
+    InputError
+        If no data set has that name.
+
+    Examples
+    --------
+    >>> import lifetab as lt
+    >>> counts = lt.datasets.load("nlst_stage_counts")
+    >>> counts.groupby("arm")["cases"].sum().to_dict()
+    {'control': 929, 'screening': 1040}
+    """
     if name not in DATASETS:
         raise InputError(f"No data set is named {name!r}. {suggestion(name, DATASETS)}")
     return pd.read_csv(DATASETS[name].path)
 
 
 def default_population() -> pd.DataFrame:
-    """What `simulate` uses if given no rates: US rates, with 1940's repeated from 1800."""
+    """What `simulate` uses if given no rates: US rates, with 1940's repeated from 1800.
+
+    Returns
+    -------
+    DataFrame
+        `year` (1800 to 2014), `sex`, `age` (0 to 109) and `rate`, in deaths per person-year.
+
+    Examples
+    --------
+    >>> import lifetab as lt
+    >>> rates = lt.datasets.default_population()
+    >>> int(rates["year"].min()), int(rates["year"].max())
+    (1800, 2014)
+    """
     rates = load("us_population_rates")
     first = rates[rates["year"] == rates["year"].min()]
     earlier = pd.DataFrame({"year": range(1800, first["year"].iloc[0])})

@@ -23,9 +23,32 @@ _ALL, _LAST = slice(None), slice(-1, None)
 def check(subject: Any) -> list[str]:
     """Raise `PluginError` unless a component keeps its contract; return the names checked.
 
-    `subject` is a component, the name of a registered one, or a plugin's module. Each runs on
-    sample data, whose groups and stages are "early" and "late". It must return valid values in
-    the right shapes, repeat itself under one seed, and treat each member of a batch alone.
+    Each component runs on sample data, whose groups and stages are "early" and "late". It must
+    return valid values in the right shapes, repeat itself under one seed, and treat each member
+    of a batch alone.
+
+    Parameters
+    ----------
+    subject
+        A component, the name of a registered one, or a plugin's module. It is not registered.
+
+    Returns
+    -------
+    list of str
+        The names of the components checked.
+
+    Raises
+    ------
+    PluginError
+        If `subject` is neither a component nor a valid plugin, or a component breaks its contract.
+    InputError
+        If no component has that name, or a component refuses the sample data.
+
+    Examples
+    --------
+    >>> import lifetab as lt
+    >>> lt.plugins.check("yang")
+    ['yang']
     """
     subject = get(subject) if isinstance(subject, str) else subject
     components: list[Any] = [subject] if is_dataclass(subject) else components_of(subject)

@@ -31,7 +31,31 @@ def _fields(component: Any) -> dict[str, Any]:
 
 
 def parameters(component: Any) -> pd.DataFrame:
-    """One row a `parameter`, with its `value` and the `description` in the class's docstring."""
+    """List the parameters of a component, which `configure` can set.
+
+    Parameters
+    ----------
+    component
+        By name or as an instance.
+
+    Returns
+    -------
+    DataFrame
+        One row a `parameter`, with its `value` and the `description` in the class's docstring,
+        which is empty if there is none.
+
+    Raises
+    ------
+    InputError
+        If no component has that name.
+
+    Examples
+    --------
+    >>> import lifetab as lt
+    >>> table = lt.plugins.parameters("duffy")
+    >>> table["parameter"].tolist(), table["value"].tolist()
+    (['rate'], [0.25])
+    """
     component = get(component) if isinstance(component, str) else component
     described: dict[str, str] = {}
     for names, text in re.findall(
@@ -45,9 +69,32 @@ def parameters(component: Any) -> pd.DataFrame:
 
 
 def configure(component: Any, /, **settings: Any) -> Any:
-    """A copy of a component, given by name or as an instance, with other parameters.
+    """A copy of a component with other parameters.
 
-    Text is read as its field's type: `0.5`, `true`, `none`, `a,b`, `a:0.1,b:0.2`, or JSON.
+    Parameters
+    ----------
+    component
+        By name or as an instance.
+    **settings
+        New values, by parameter. Text is read as its field's type: `0.5`, `true`, `none`, `a,b`,
+        `a:0.1,b:0.2`, or JSON.
+
+    Returns
+    -------
+    object
+        A new instance of the component's class. It is not registered.
+
+    Raises
+    ------
+    InputError
+        If the component or a parameter is unknown, text does not suit its field's type, or the
+        component refuses a value.
+
+    Examples
+    --------
+    >>> import lifetab as lt
+    >>> lt.plugins.configure("duffy", rate="0.4")
+    Duffy(rate=0.4)
     """
     component = get(component) if isinstance(component, str) else component
     fields = _fields(component)

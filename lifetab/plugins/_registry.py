@@ -160,7 +160,36 @@ def components_of(plugin: object) -> list[Any]:
 def register(plugin: object, name: str | None = None) -> str:
     """Add a plugin without installing it, and return the name that `unregister` takes.
 
-    `plugin` is a module or an object with `@lifetab.hookimpl` hooks, or one bare component.
+    Parameters
+    ----------
+    plugin
+        A module or an object with `@lifetab.hookimpl` hooks, or one bare component.
+    name
+        The plugin's name. By default it is that of the bare component, the module or the class.
+
+    Returns
+    -------
+    str
+        The name under which the plugin is registered.
+
+    Raises
+    ------
+    PluginError
+        If the plugin or its name is already registered; a hook is unknown, fails or returns no
+        list; there is no component; or a component's name is taken, or it is not a frozen
+        dataclass instance with a name and its kind's method. Nothing is then registered.
+
+    Examples
+    --------
+    >>> import lifetab as lt
+    >>> from lifetab_leadtime import Duffy
+    >>> class Slow(Duffy):
+    ...     name = "slow"
+    >>> lt.plugins.register(Slow(rate=0.1))
+    'slow'
+    >>> lt.plugins.get("slow").rate
+    0.1
+    >>> lt.plugins.unregister("slow")
     """
     kind = kind_of(plugin)
     if kind is None and dataclasses.is_dataclass(plugin):
@@ -175,7 +204,29 @@ def register(plugin: object, name: str | None = None) -> str:
 
 
 def unregister(name: str) -> None:
-    """Remove a plugin and its components."""
+    """Remove a plugin and its components from this process. Nothing is uninstalled.
+
+    Parameters
+    ----------
+    name
+        What `register` returned, or a value in the `plugin` column of `catalogue`.
+
+    Raises
+    ------
+    InputError
+        If no plugin has that name.
+
+    Examples
+    --------
+    >>> import lifetab as lt
+    >>> from lifetab_leadtime import Duffy
+    >>> class Slow(Duffy):
+    ...     name = "slow"
+    >>> name = lt.plugins.register(Slow(rate=0.1))
+    >>> lt.plugins.unregister(name)
+    >>> "slow" in lt.plugins.catalogue()["name"].tolist()
+    False
+    """
     registry = _registry()
     if not registry.manager.has_plugin(name):
         plugins = {entry.plugin for entry in registry.entries.values()}
@@ -185,7 +236,21 @@ def unregister(name: str) -> None:
 
 
 def catalogue() -> pd.DataFrame:
-    """One row a component: its `name`, `kind`, `plugin` and `description`."""
+    """List the components that are built in, installed or registered.
+
+    Returns
+    -------
+    DataFrame
+        One row a component: its `name`, `kind`, `plugin` and `description`, which is the first
+        line of its docstring.
+
+    Examples
+    --------
+    >>> import lifetab as lt
+    >>> components = lt.plugins.catalogue().set_index("name")
+    >>> components.loc["duffy", ["kind", "plugin"]].tolist()
+    ['correction', 'leadtime']
+    """
     rows = [
         (name, entry.kind, entry.plugin, (inspect.getdoc(entry.component) or "").split("\n")[0])
         for name, entry in _registry().entries.items()
@@ -194,7 +259,33 @@ def catalogue() -> pd.DataFrame:
 
 
 def get(name: str, kind: str | None = None) -> Any:
-    """The component of that name, with its default parameters."""
+    """The component of that name, with its default parameters.
+
+    Parameters
+    ----------
+    name
+        A value in the `name` column of `catalogue`.
+    kind
+        Look only among one kind: "adjustment", "weighting", "simulator", "correction" or
+        "extrapolator".
+
+    Returns
+    -------
+    object
+        The registered instance, a frozen dataclass. `configure` gives a changed copy.
+
+    Raises
+    ------
+    InputError
+        If no component of that kind has the name. The message also lists any plugin that failed
+        to load.
+
+    Examples
+    --------
+    >>> import lifetab as lt
+    >>> lt.plugins.get("duffy", "correction")
+    Duffy(rate=0.25)
+    """
     registry = _registry()
     known = {key: e.component for key, e in registry.entries.items() if kind in (None, e.kind)}
     if name not in known:
