@@ -19,8 +19,8 @@ from lifetab.errors import InputError, LifetabError, LifetabWarning
 from lifetab.io.writing import as_csv, as_json
 from lifetab.report.output import save
 from lifetab.results.base import Result
-from lifetab.results.display import readable
-from lifetab.results.reading import remarks
+from lifetab.report.display import readable
+from lifetab.report.reading import remarks
 
 _QUIET_SECONDS = 2
 
@@ -54,7 +54,27 @@ def say(text: str) -> None:
 
 @contextmanager
 def progress_of(work: str) -> Iterator[Callable[[int, int], None]]:
-    """A callback that draws a bar on a terminal, and otherwise logs a line now and then."""
+    """A callback that draws a bar on a terminal, and otherwise logs a line now and then.
+
+    Use it in a `with` statement. Both go to standard error, the lines at least 2 seconds apart.
+
+    Parameters
+    ----------
+    work
+        The label of the bar or line, such as "Replicates".
+
+    Returns
+    -------
+    context manager
+        It gives a function of the steps done and their total, which suits any `progress` argument.
+
+    Examples
+    --------
+    >>> from lifetab.commands import progress_of
+    >>> with progress_of("Replicates") as progress:
+    ...     for done in (1, 2, 3):
+    ...         progress(done, 3)
+    """
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import Progress

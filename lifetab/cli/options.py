@@ -87,8 +87,40 @@ def _reading(ctx: click.Context, param: click.Parameter, value: tuple[str, ...])
 def writes(suffixes: Collection[str] = SUFFIXES, views: tuple[str, ...] = ()) -> Decorator:
     """Add --format and --output to a command, and print or write what it returns.
 
-    That is a frame, a result, or a result and the table to give in place of its own. `views` are
-    the result's other tables that --show offers.
+    That is a frame, a result, or a result and the table to give in place of its own.
+
+    Parameters
+    ----------
+    suffixes
+        The endings that --output accepts: some of .csv, .json, .xlsx, .html, .png, .svg and .pdf.
+        A frame can be written only to the first three.
+    views
+        The result's other tables that --show offers, by the name of a method or attribute. With
+        none, there is no --show.
+
+    Returns
+    -------
+    callable
+        A decorator for the command's function. Put it below `click.command`.
+
+    Raises
+    ------
+    InputError
+        When the command runs, if an output has another suffix, lies in no existing folder, is
+        one of the inputs, or cannot be written. `Command` turns it into exit status 2.
+
+    Examples
+    --------
+    >>> import click
+    >>> import pandas as pd
+    >>> from click.testing import CliRunner
+    >>> from lifetab import commands
+    >>> @click.command(cls=commands.Command)
+    ... @commands.writes()
+    ... def main():
+    ...     return pd.DataFrame({"age": [60], "deaths": [12]})
+    >>> CliRunner().invoke(main, ["--format", "csv"]).output.split()
+    ['age,deaths', '60,12']
     """
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -122,6 +154,29 @@ def writes(suffixes: Collection[str] = SUFFIXES, views: tuple[str, ...] = ()) ->
 
 by = list_option("--by", "COLUMNS", "Key columns; each combination gets its own result.")
 seed = click.option("--seed", type=int, help="Seed of the random draws.")
+seed.__doc__ = """Add --seed to a command.
+
+Parameters
+----------
+f
+    The command's function. It gets `seed`, a whole number or None.
+
+Returns
+-------
+callable
+    The same function, with the option attached.
+
+Examples
+--------
+>>> import click
+>>> from lifetab import commands
+>>> @click.command()
+... @commands.seed
+... def main(seed):
+...     pass
+>>> [option.opts[0] for option in main.params]
+['--seed']
+"""
 missing = choice_option("--missing", ("error", "zero"), "What a missing cell means.")
 per = click.option("--per", type=float, help="The unit of a rate column, such as 1000.")
 selection = together(
@@ -192,6 +247,29 @@ workers = together(
         "--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler."
     ),
 )
+workers.__doc__ = """Add --n-jobs and --scheduler to a command.
+
+Parameters
+----------
+function
+    The command's function. It gets `n_jobs` and `scheduler`, as `lifetab.run_tasks` takes them.
+
+Returns
+-------
+callable
+    The same function, with the options attached.
+
+Examples
+--------
+>>> import click
+>>> from lifetab import commands
+>>> @click.command()
+... @commands.workers
+... def main(n_jobs, scheduler):
+...     pass
+>>> [option.opts[0] for option in main.params]
+['--n-jobs', '--scheduler']
+"""
 settings = click.option(
     "--set",
     "settings",
@@ -200,6 +278,31 @@ settings = click.option(
     metavar="KEY=VALUE",
     help="Set a parameter of the component; `lifetab plugins NAME` lists them.",
 )
+settings.__doc__ = """Add --set KEY=VALUE, which may be repeated, to a command.
+
+A value without `=`, or a key given twice, is a usage error when the command runs.
+
+Parameters
+----------
+f
+    The command's function. It gets `settings`, a dict of text for `lifetab.plugins.configure`.
+
+Returns
+-------
+callable
+    The same function, with the option attached.
+
+Examples
+--------
+>>> import click
+>>> from lifetab import commands
+>>> @click.command()
+... @commands.settings
+... def main(settings):
+...     pass
+>>> [option.opts[0] for option in main.params]
+['--set']
+"""
 extrapolator = together(
     click.option(
         "--method",

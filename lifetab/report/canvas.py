@@ -31,7 +31,26 @@ def blank_axes(*, on_screen: bool = True) -> Axes:
 
 
 def text(value: Any, width: int = 30) -> str:
-    """A user's text, wrapped, and safe from being read as mathematics."""
+    """A user's text, wrapped, and safe from being read as mathematics.
+
+    Parameters
+    ----------
+    value
+        Anything; its `str` is used.
+    width
+        The most characters on a line, before dollar signs are escaped.
+
+    Returns
+    -------
+    str
+        Up to three lines, ending in "…" if cut short, with each dollar sign escaped.
+
+    Examples
+    --------
+    >>> from lifetab.plotting import text
+    >>> text("Diseases of the circulatory system", 20).splitlines()
+    ['Diseases of the', 'circulatory system']
+    """
     lines = textwrap.wrap(str(value), width, max_lines=3, placeholder="…")
     return "\n".join(lines).replace("$", r"\$")
 
@@ -50,7 +69,35 @@ def panels(
     size: tuple[float, float] = (4.0, 3.0),
     share: bool = True,
 ) -> list[Axes]:
-    """Split `ax` into a titled panel for each name, up to `MAX_PANELS`. `ax` is the first."""
+    """Split `ax` into a titled panel for each name, up to 24.
+
+    Parameters
+    ----------
+    ax
+        The axes to split, or None for a new pyplot figure.
+    names
+        The panels' titles; at least one. If there are over 24, the figure's title says so.
+    xlabel, ylabel
+        Labels for the lowest panel of each column, and the first of each row.
+    size
+        Each panel's width and height in inches. Only a figure that lifetab made is resized, and
+        never to less than 7 by 4.6. The width also sets where the titles of several panels wrap.
+    share
+        Give all panels the same x and y scales.
+
+    Returns
+    -------
+    list of Axes
+        The panels, row by row. `ax` is the first.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from lifetab.plotting import panels
+    >>> axes = panels(Figure().add_subplot(), ["Women", "Men"], "Age", "Years")
+    >>> [panel.get_title(loc="left") for panel in axes]
+    ['Women', 'Men']
+    """
     ax = ax or blank_axes()
     figure, count = ax.figure, min(len(names), MAX_PANELS)
     across = count if count < 3 else 2 if count == 4 else 3 if count < 13 else 4
@@ -78,20 +125,74 @@ def panels(
 
 
 def label_rows(ax: Axes, names: Sequence[Any]) -> None:
-    """Name the rows at y = 0, 1, ... from the top; of very many, only some."""
+    """Name the rows at y = 0, 1, ... from the top; of very many, only some.
+
+    Parameters
+    ----------
+    ax
+        The axes whose y ticks and limits are set.
+    names
+        One for each row, and at least one. At most 40, evenly spaced, are shown.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from lifetab.plotting import label_rows
+    >>> ax = Figure().add_subplot()
+    >>> label_rows(ax, ["cancer", "other"])
+    >>> [label.get_text() for label in ax.get_yticklabels()]
+    ['cancer', 'other']
+    """
     step = math.ceil(len(names) / 40)
     ax.set_yticks(range(0, len(names), step), [text(name) for name in names[::step]])
     ax.set_ylim(len(names) - 0.4, -0.6)
 
 
 def line_style(index: int) -> dict[str, Any]:
-    """A colour, and a dash once the colours run out."""
+    """A colour, and a dash once the colours run out.
+
+    Parameters
+    ----------
+    index
+        The line's number, from 0. The first 8 are solid, and the styles repeat after 32.
+
+    Returns
+    -------
+    dict
+        `color` and `linestyle`, as keywords for `Axes.plot`.
+
+    Examples
+    --------
+    >>> from lifetab.plotting import line_style
+    >>> line_style(0)
+    {'color': '#0072B2', 'linestyle': '-'}
+    >>> line_style(8)
+    {'color': '#0072B2', 'linestyle': '--'}
+    """
     dashes = ("-", "--", ":", "-.")
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": dashes[index // len(COLOURS) % 4]}
 
 
 def legend(axes: Sequence[Axes], entries: Sequence[tuple[Artist, Any]]) -> None:
-    """One legend: under a figure of our own, or inside the user's axes."""
+    """One legend: under a figure of our own, or inside the user's axes.
+
+    Parameters
+    ----------
+    axes
+        The panels, as `panels` returns them. On a user's figure, the first gets the legend.
+    entries
+        Pairs of an artist and its label; at least one. Labels pass through `text`.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from lifetab.plotting import legend
+    >>> ax = Figure().add_subplot()
+    >>> (line,) = ax.plot([0, 5], [1, 0.6])
+    >>> legend([ax], [(line, "observed")])
+    >>> [label.get_text() for label in ax.get_legend().get_texts()]
+    ['observed']
+    """
     figure = axes[0].figure
     handles = [handle for handle, _ in entries]
     # A leading underscore would hide the entry in older versions of Matplotlib.
