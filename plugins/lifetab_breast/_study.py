@@ -39,7 +39,12 @@ def bias_study(
     Parameters
     ----------
     simulator, population
-        As for `lifetab.simulate`.
+        As for `lifetab.simulate`. The simulator must be a `Breast`, or the name of one.
+    replicates
+        How many times to simulate the women; 2 or more.
+    seed
+        Of all the replicates. By default it is that of the study in `folder`, or else a new one,
+        which the result's `settings` keep.
     time, horizon
         Years after diagnosis for relative survival, and up to which life expectancy counts.
     proportion
@@ -56,6 +61,33 @@ def bias_study(
         settings is refused; `replicates` may grow.
     n_jobs, scheduler, progress
         As for `lifetab.run_tasks`. The numbers do not depend on them.
+
+    Returns
+    -------
+    BiasStudy
+        Its `to_frame()` has a row for each `scenario` and `measure`: `estimate`, `bias` and
+        `relative_bias`, each with its `_se`, then `relative_bias_p2_5` and `relative_bias_p97_5`.
+
+    Raises
+    ------
+    InputError
+        If the simulator is no `Breast` or lacks the scenario "none"; `time` is beyond its
+        follow-up, `horizon` is over 150, or another argument is out of range; both `n_jobs` and
+        `scheduler` are set; `population` is invalid; `folder` holds another study or cannot be
+        read or written; or no model could be fitted.
+
+    References
+    ----------
+    Syriopoulou E, and others (2022). Assessing lead time bias due to mammography screening on
+    estimates of loss in life expectancy. Breast Cancer Research 24:15.
+
+    Examples
+    --------
+    >>> from lifetab_breast import Breast, bias_study
+    >>> small = Breast(births=100, scenarios=("none", "perfect-high"))
+    >>> frame = bias_study(small, replicates=2, seed=1).to_frame()
+    >>> frame.loc[frame["scenario"] == "perfect-high", "measure"].tolist()
+    ['relative_survival', 'loss', 'proportion_lost']
     """
     simulator = lt.plugins.get(simulator) if isinstance(simulator, str) else simulator
     if not isinstance(simulator, Breast):

@@ -160,12 +160,61 @@ def survival_curves(
 ) -> SurvivalCurves:
     """Curves A, D and E as observed, B and F as corrected, and a simulated cohort's true ones.
 
+    Screen-detected patients are followed from the screen (A), from when symptoms would have come
+    (B), and as if unscreened (C). E, F and G are the same for all patients, and D is for the
+    symptomatic.
+
     Parameters
     ----------
+    cohort
+        Patients with `detection` ("screen" or "symptoms") and `status` ("alive", "cancer" or
+        "other"), as for `lifetab.correct`.
+    times
+        Years at which to give survival; by default every quarter from 0 to 10.
+    correction
+        For lead time, by name or as an instance. "conditional" needs each screen-detected
+        tumour's `diameter` and the other columns that `Conditional` uses.
     length_bias
         Also estimate C and G. This is experimental, and needs the conditional correction.
+    seed
+        Of the correction's draws, and those for length bias.
     **options
-        Those of `lifetab.ScreenedCohort.read`.
+        Those of `lifetab.ScreenedCohort.read`: `death_values`, `columns` and `where`.
+
+    Returns
+    -------
+    SurvivalCurves
+        Its `to_frame()` has `curve`, `source` ("observed", "estimated" or "true"), `time` and
+        `survival` from the cancer, which is NaN past follow-up.
+
+    Raises
+    ------
+    InputError
+        If the cohort is invalid, holds several scenarios, or lacks a way of detection, a death's
+        cause or a column that the correction needs; the correction is unknown; or `length_bias`
+        is asked for without the conditional correction or without earlier screens.
+
+    References
+    ----------
+    Abrahamsson L, Isheden G, Czene K, Humphreys K (2020). Continuous tumour growth models, lead
+    time estimation and length bias in breast cancer screening studies. Statistical Methods in
+    Medical Research.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from lifetab_leadtime import survival_curves
+    >>> cohort = pd.DataFrame(
+    ...     {
+    ...         "age": 60,
+    ...         "detection": ["symptoms"] * 2 + ["screen"] * 4,
+    ...         "years": [2, 15, 6, 15, 15, 15],
+    ...         "status": ["cancer", "alive", "cancer", "alive", "alive", "alive"],
+    ...     }
+    ... )
+    >>> frame = survival_curves(cohort, times=[5], correction="duffy").to_frame()
+    >>> frame.set_index("curve").loc[["A", "B", "D"], "survival"].round(2).tolist()
+    [1.0, 0.75, 0.5]
     """
     asked, times = times is not _QUARTERS, np.ravel(np.array(times, dtype=float))
     component = (

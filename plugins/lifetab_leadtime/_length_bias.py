@@ -27,7 +27,45 @@ def _check(*, up_to_one: bool = False, **shares: Any) -> None:
 def length_bias_table(
     p1: float, p2: float, p3: float, *, theta: ArrayLike = _GRID, q: ArrayLike = _GRID
 ) -> pd.DataFrame:
-    """theta, q, p_s, p, phi (the true relative risk) and relative_hazard, by equations 3 to 5."""
+    """The relative risk of death net of length bias, by the paper's equations 3 to 5.
+
+    Parameters
+    ----------
+    p1, p2
+        The case fatalities of symptomatic and of screen-detected cancers.
+    p3
+        The share of cancers that is screen-detected.
+    theta
+        Values to try. Slow tumours are theta times as likely to kill as the others, and
+        1 / theta times as likely to be found by a screen.
+    q
+        Values to try for the share of tumours that is not slow.
+
+    Returns
+    -------
+    DataFrame
+        One row for each pair of `theta` and `q`. `p_s` is the other tumours' chance of screen
+        detection and `p` their fatality if symptomatic. `phi` is the true relative risk, and
+        `relative_hazard` the matching ratio of hazards.
+
+    Raises
+    ------
+    InputError
+        If `p1`, `p2` or `p3` is outside (0, 1), `theta` or `q` is outside (0, 1], or a pair
+        implies a chance outside (0, 1).
+
+    References
+    ----------
+    Duffy SW, Nagtegaal ID, Wallis M, and others (2008). Correcting for lead time and length bias in
+    estimating the effect of screen detection on cancer survival. American Journal of Epidemiology.
+
+    Examples
+    --------
+    >>> from lifetab_leadtime import length_bias_table
+    >>> table = length_bias_table(0.35, 0.17, 0.4, theta=[1, 0.5], q=[0.8])
+    >>> table["phi"].round(2).tolist()
+    [0.49, 0.55]
+    """
     _check(p1=p1, p2=p2, p3=p3)
     table = pd.MultiIndex.from_product(
         [np.ravel(np.array(values, dtype=float)).tolist() for values in (theta, q)],
@@ -59,7 +97,39 @@ def length_bias_table(
 
 
 def explaining_theta(p1: float, p2: float, p3: float, *, q: float) -> float:
-    """The theta at which length bias would explain the whole difference, so that phi is 1."""
+    """The theta at which length bias would explain the whole difference, so that phi is 1.
+
+    Parameters
+    ----------
+    p1, p2
+        The case fatalities of symptomatic and of screen-detected cancers.
+    p3
+        The share of cancers that is screen-detected.
+    q
+        The share of tumours that is not slow.
+
+    Returns
+    -------
+    float
+        Slow tumours' fatality relative to the others', as in `length_bias_table`.
+
+    Raises
+    ------
+    InputError
+        If an argument is outside (0, 1), `p2` is not below `p1`, or the answer implies a chance
+        outside (0, 1).
+
+    References
+    ----------
+    Duffy SW, Nagtegaal ID, Wallis M, and others (2008). Correcting for lead time and length bias in
+    estimating the effect of screen detection on cancer survival. American Journal of Epidemiology.
+
+    Examples
+    --------
+    >>> from lifetab_leadtime import explaining_theta
+    >>> round(explaining_theta(0.35, 0.17, 0.4, q=0.5), 2)
+    0.23
+    """
     _check(p1=p1, p2=p2, p3=p3, q=q)
     if p2 >= p1:
         raise lt.InputError("p2 is not below p1, so there is no advantage to explain.")
@@ -71,7 +141,39 @@ def explaining_theta(p1: float, p2: float, p3: float, *, q: float) -> float:
 
 
 def overdiagnosis_relative_risk(relative_risk: float, p3: float, *, q: float) -> float:
-    """The true relative risk, if a share 1 - q of all tumours is overdiagnosed."""
+    """The true relative risk, if a share 1 - q of all tumours is overdiagnosed.
+
+    Parameters
+    ----------
+    relative_risk
+        The case fatality of screen-detected cancers over that of symptomatic ones.
+    p3
+        The share of cancers that is screen-detected.
+    q
+        The share of all tumours that is not overdiagnosed.
+
+    Returns
+    -------
+    float
+        The relative risk once the overdiagnosed tumours leave the screen-detected group.
+
+    Raises
+    ------
+    InputError
+        If `relative_risk` is not above zero, `p3` is outside (0, 1), `q` is outside (0, 1], or
+        1 - q is `p3` or more.
+
+    References
+    ----------
+    Duffy SW, Nagtegaal ID, Wallis M, and others (2008). Correcting for lead time and length bias in
+    estimating the effect of screen detection on cancer survival. American Journal of Epidemiology.
+
+    Examples
+    --------
+    >>> from lifetab_leadtime import overdiagnosis_relative_risk
+    >>> round(overdiagnosis_relative_risk(0.49, 0.4, q=0.9), 2)
+    0.65
+    """
     _check(p3=p3)
     _check(q=q, up_to_one=True)
     if not relative_risk > 0:
@@ -86,8 +188,47 @@ def overdiagnosis_relative_risk(relative_risk: float, p3: float, *, q: float) ->
 def case_fatality(cohort: Any, *, years: float = 10, **options: Any) -> tuple[float, float, float]:
     """p1, p2 and p3 from a cohort, best corrected for lead time first.
 
-    Fatality is one minus Kaplan-Meier survival from the cancer at `years`. `options` are those of
-    `lifetab.ScreenedCohort.read`.
+    Parameters
+    ----------
+    cohort
+        Patients with `detection` ("screen" or "symptoms") and `status` ("alive", "cancer" or
+        "other"), as for `lifetab.correct`.
+    years
+        Fatality is one minus Kaplan-Meier survival from the cancer at this time.
+    **options
+        Those of `lifetab.ScreenedCohort.read`: `death_values`, `columns` and `where`.
+
+    Returns
+    -------
+    tuple of float
+        The fatality of symptomatic cancers, that of screen-detected ones, and the share that is
+        screen-detected: the first three arguments of `length_bias_table`.
+
+    Raises
+    ------
+    InputError
+        If `years` is not one number above zero, or a group is not followed that long; or the
+        cohort is invalid, holds several scenarios, or lacks a way of detection or a death's cause.
+
+    References
+    ----------
+    Duffy SW, Nagtegaal ID, Wallis M, and others (2008). Correcting for lead time and length bias in
+    estimating the effect of screen detection on cancer survival. American Journal of Epidemiology.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from lifetab_leadtime import case_fatality
+    >>> cohort = pd.DataFrame(
+    ...     {
+    ...         "age": 60,
+    ...         "detection": ["symptoms"] * 2 + ["screen"] * 4,
+    ...         "years": [2, 15, 6, 15, 15, 15],
+    ...         "status": ["cancer", "alive", "cancer", "alive", "alive", "alive"],
+    ...     }
+    ... )
+    >>> [round(share, 2) for share in case_fatality(cohort, years=10)]
+    [0.5, 0.25, 0.67]
     """
     if not (isinstance(years, Real) and 0 < years < np.inf):
         raise lt.InputError(f"years={years!r} must be one number above zero, such as 10.")

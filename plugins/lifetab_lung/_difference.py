@@ -34,10 +34,38 @@ def difference_in_differences(
     Parameters
     ----------
     loss
-        A loss result or table, as for `lifetab.life_years_saved`, which also gets `options`, but
-        for `weighting`, `per` and `redraw_cases`.
+        A loss result or table, as for `lifetab.life_years_saved`.
     early, late
         The same keys with each stratum's values: `{"pathology": "squamous", "stage": "I"}`.
+    **options
+        The other arguments of `life_years_saved`, but for `weighting`, `per` and `redraw_cases`.
+
+    Returns
+    -------
+    LifeYearsSaved
+        Its `to_frame()` has `measure` ("le_gained", "loss_saved" and "lead_time_bias"),
+        `life_years`, `low` and `high`.
+
+    Raises
+    ------
+    InputError
+        If `early` and `late` are equal or are not mappings with the same keys; `loss` is invalid
+        or lacks one of the keys or strata; or `weighting`, `per` or `redraw_cases` is given.
+
+    References
+    ----------
+    Yang SC, Wang JD, Wang SY (2021). Considering lead-time bias in evaluating the effectiveness of
+    lung cancer screening with real-world data. Scientific Reports.
+
+    Examples
+    --------
+    >>> from lifetab_lung import difference_in_differences, pooled_losses
+    >>> gain = difference_in_differences(
+    ...     pooled_losses(), early={"stage": "I"}, late={"stage": "IV"}
+    ... )
+    >>> years = gain.to_frame().set_index("measure")["life_years"]
+    >>> years[["le_gained", "loss_saved", "lead_time_bias"]].round(2).tolist()
+    [10.6, 10.08, 0.52]
     """
     if not (
         isinstance(early, Mapping)

@@ -87,16 +87,47 @@ def sensitivity_analysis(
     shifts: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Sensitivity:
-    """Repeat `lifetab.life_years_saved`, which gets `options`, changing one thing at a time.
+    """Repeat `lifetab.life_years_saved`, changing one thing at a time.
 
     Parameters
     ----------
+    loss, shift
+        The base case's tables, as for `life_years_saved`.
     weighting
         The base case's; `Yang()` by default.
     overdiagnosed, sensitivity
-        Other values for those fields of `Yang`.
+        Other values for those fields of `Yang`; `[]` for none.
     losses, shifts
         Other tables by name, such as `{"smokers": pooled_losses("smokers")}` or another trial's.
+    **options
+        The other arguments of `life_years_saved`. Every analysis uses the base case's seed.
+
+    Returns
+    -------
+    Sensitivity
+        Its `to_frame()` has `assumption`, `value`, `measure`, `life_years`, `low` and `high`. The
+        base case comes first.
+
+    Raises
+    ------
+    InputError
+        If `weighting` is no `Yang`; `overdiagnosed` or `sensitivity` holds anything but shares
+        that `Yang` accepts; `losses` or `shifts` is no mapping; nothing is changed; or
+        `life_years_saved` refuses a table or an option.
+
+    References
+    ----------
+    Yang SC, Wang JD, Wang SY (2021). Considering lead-time bias in evaluating the effectiveness of
+    lung cancer screening with real-world data. Scientific Reports.
+
+    Examples
+    --------
+    >>> from lifetab_lung import nlst_shift, pooled_losses, sensitivity_analysis
+    >>> frame = sensitivity_analysis(
+    ...     pooled_losses(), nlst_shift(), overdiagnosed=[0.5], sensitivity=[]
+    ... ).to_frame()
+    >>> frame.loc[frame["measure"] == "loss_saved", "life_years"].round(1).tolist()
+    [250.2, 470.5]
     """
     yang = lt.plugins.get(weighting) if isinstance(weighting, str) else weighting
     if not isinstance(yang, Yang):

@@ -98,12 +98,52 @@ def sweep(
 
     Parameters
     ----------
+    data, cases
+        Rates by group, and each group's cases on both sides, as for `decompose`.
     prevalence
         One or two sets of groups, each with the values to try. With two, every pair is tried:
         `{"<1cm": [0, 0.5, 0.97], ("1-2cm", "2-3cm"): [0, 0.25, 0.5]}`.
+    shares
+        "renormalise" or "absorb", as in `Overdiagnosis`.
     **options
         The other arguments of `decompose`, but for `by`, `adjust`, `steps` and those of intervals.
-        `progress` counts the decompositions.
+        `compare`, `start`, `end` and `group` are needed. `progress` counts the decompositions.
+
+    Returns
+    -------
+    Sweep
+        Its `to_frame()` has a column of prevalences for each set of groups, then `change`,
+        `composition`, a column for each cause, and `residual`, all in years.
+
+    Raises
+    ------
+    InputError
+        If `prevalence` does not map one or two separate sets of known groups to two or more
+        values in [0, 1); `shares` is unknown; `by`, `adjust`, `confidence` or several steps are
+        given; or `decompose` refuses the tables.
+
+    References
+    ----------
+    Soneji S, Beltrán-Sánchez H. Quantifying the contribution of earlier detection and advances in
+    treatment on the gain in life expectancy for US breast cancer patients since 1975. Manuscript,
+    appendix B.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from lifetab_overdiagnosis import sweep
+    >>> keys = pd.DataFrame({"year": [1975, 1975, 2002, 2002], "size": ["small", "large"] * 2})
+    >>> result = sweep(
+    ...     keys.assign(age=40, rate=[0.05, 0.1, 0.04, 0.08]),
+    ...     cases=keys.assign(cases=[20, 80, 50, 50]),
+    ...     prevalence={"small": [0, 0.2]},
+    ...     compare="year",
+    ...     start=1975,
+    ...     end=2002,
+    ...     group="size",
+    ... )
+    >>> result.to_frame()["change"].round(2).tolist()
+    [6.75, 4.83]
     """
     listed = isinstance(prevalence, Mapping) and all(map(np.iterable, prevalence.values()))
     if not (listed and len(prevalence) in (1, 2)):
