@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,8 @@ from pytest import approx
 
 import lifetab as lt
 from lifetab.survival.kaplan_meier import FollowUp
+
+PEERS = Path(__file__).parent / "stored" / "peers"
 
 
 def one(**columns):
@@ -96,8 +100,8 @@ def test_random_diagonals_match_a_fine_sum():
 
 
 @pytest.mark.parametrize("stage", ["all", "localised", "regional", "distant", "unknown"])
-def test_kaplan_meier_and_ederer_match_r(shared, stage):
-    peer = pd.read_csv(shared("expected/colon_nonparametric_relsurv.csv")).query("stage == @stage")
+def test_kaplan_meier_and_ederer_match_r(stage):
+    peer = pd.read_table(PEERS / "colon_nonparametric_relsurv.tsv").query("stage == @stage")
     cohort = lt.datasets.load("colon_cohort")
     cohort = cohort if stage == "all" else cohort.query("stage == @stage")
     times = peer["years"].to_numpy()

@@ -1,4 +1,5 @@
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from lifetab_breast import Breast
 from lifetab_leadtime import Conditional, Duffy
 
 FATALITY = 0.35, 0.17, 0.39
+PEERS = Path(__file__).parent / "stored" / "peers"
 
 
 @cache
@@ -37,8 +39,8 @@ def test_duffys_lead_times():
     assert Duffy().lead_time(1e-12, True) == approx(0.5e-12, rel=1e-9, abs=0)
 
 
-def test_all_of_duffys_table_1(shared):
-    printed = pd.read_csv(shared("expected/duffy_table1.csv"))
+def test_all_of_duffys_table_1():
+    printed = pd.read_table(PEERS / "duffy_table1.tsv")
     assert_allclose(leadtime.length_bias_table(*FATALITY), printed, atol=0.005 + 1e-12, rtol=0)
 
 
@@ -68,8 +70,8 @@ def test_case_fatality_from_a_cohort():
     assert leadtime.case_fatality(cohort) == approx((0.5, 0.5, 0.4))
 
 
-def test_conditional_lead_times_match_a_separate_implementation(shared):
-    for row in pd.read_csv(shared("expected/conditional_lead_times.csv")).itertuples():
+def test_conditional_lead_times_match_a_separate_implementation():
+    for row in pd.read_table(PEERS / "conditional_lead_times.tsv").itertuples():
         before = row.interval_years * np.arange(1, row.negative_screens + 1)
         lead = Conditional().distribution(row.diameter_mm, row.percent_density / 100, before)
         assert lead.mean()[0] == approx(row.mean_lead_years, abs=0.002)

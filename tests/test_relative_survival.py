@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,8 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import lifetab as lt
+
+PEERS = Path(__file__).parent / "stored" / "peers"
 
 
 def survival(cohort, population, times, **options):
@@ -24,8 +28,8 @@ def survival(cohort, population, times, **options):
         ("pohar-perme", "se", "net_pohar_perme_se", 10, 0.002),
     ],
 )
-def test_colon_matches_survival_and_relsurv(shared, method, column, theirs, last, tolerance):
-    peer = pd.read_csv(shared("expected/colon_nonparametric_relsurv.csv")).query("years <= @last")
+def test_colon_matches_survival_and_relsurv(method, column, theirs, last, tolerance):
+    peer = pd.read_table(PEERS / "colon_nonparametric_relsurv.tsv").query("years <= @last")
     options = {**COLON, "times": peer["years"].unique(), "method": method, "age_offset": 0}
     ours = pd.concat([survival(**options), survival(**options, by="stage")])
     assert_allclose(ours[column], peer[theirs], atol=tolerance, rtol=0)
