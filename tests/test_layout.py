@@ -1,8 +1,9 @@
-"""Imports point one way: file -> frame -> arrays -> kernel -> result -> report -> command."""
+"""Imports point one way: each layer may import only those before it in `LAYERS`."""
 
 import ast
 import subprocess
 import sys
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -12,8 +13,8 @@ import lifetab as lt
 ROOT = Path(lt.__file__).parent
 BASE = ["_version", "errors", "_arrays", "_notes", "_sums", "_human", "_core"]
 KERNELS = ["tables", "decomposition", "survival"]
-LAYERS = [*BASE, *KERNELS, "io", "datasets", "inputs", "plugins", "results", "analysis", "api"]
-LAYERS += ["report", "cli", "plotting", "commands"]
+LAYERS = [*BASE, *KERNELS, "io", "datasets", "inputs", "plugins", "report", "results"]
+LAYERS += ["analysis", "api", "cli", "plotting", "commands"]
 FILES = [
     path for path in sorted(ROOT.rglob("*.py")) if path.parent != ROOT or "__" not in path.name
 ]
@@ -37,15 +38,41 @@ def test_imports_point_only_up_the_flow(layer):
     allowed = allowed[: allowed.index(layer) + 1]
     for path in (path for path in FILES if layer_of(path) == layer):
         tree = ast.parse(path.read_text(encoding="utf-8"))
-        on_load = set(imports(tree.body))
         for name in imports(ast.walk(tree)):
             package, _, rest = name.partition(".")
             if package == "lifetab" and rest:
-                target = rest.split(".")[0]
-                drawing = layer in ("results", "api") and target == "report" and name not in on_load
-                assert target in allowed or drawing, f"{path} imports {name}"
+                assert rest.split(".")[0] in allowed, f"{path} imports {name}"
             assert not package.startswith("lifetab_") or package == "lifetab_data", path
             assert layer not in KERNELS or package != "pandas", path
+
+
+def import_order(*folders):
+    """The modules, each after all that it imports: at load, in a function or only for types."""
+    files = {
+        ".".join(path.relative_to(folder.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path
+        for folder in folders
+        for path in folder.rglob("*.py")
+    }
+    graph = {}
+    for module, path in files.items():
+        names = imports(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        graph[module] = {n if n in files else n.rpartition(".")[0] for n in names} & set(files)
+    return list(TopologicalSorter(graph).static_order())
+
+
+def test_no_imports_run_in_a_circle():
+    order = import_order(ROOT, *(ROOT.parent / "plugins").glob("lifetab_*"))
+    assert order.index("lifetab.report.page") < order.index("lifetab.results.base")
+
+
+def test_a_circle_is_found_even_through_a_function(tmp_path):
+    (package := tmp_path / "ring").mkdir()
+    (package / "a.py").write_text("from ring.b import f")
+    (package / "b.py").write_text("def f():\n    from ring import a")
+    with pytest.raises(CycleError):
+        import_order(package)
 
 
 def test_every_module_has_a_layer():

@@ -31,6 +31,7 @@ from lifetab.results.loss import Loss, measure_estimates
 from lifetab.results.options import describe_model, describe_options
 from lifetab.survival.flexible import Fit
 from lifetab.survival.lifetime import Group, Span, observed_years
+from lifetab.survival.net import kaplan_meier
 from lifetab.survival.predictions import (
     MEASURES,
     TAILS,
@@ -380,4 +381,12 @@ class FlexibleModel(Result):
         """Fitted against Kaplan-Meier survival; by default, by the first categorical covariate."""
         from lifetab.report.survival_plot import plot_model
 
-        return plot_model(self, ax, by)
+        by = list(self._design.levels)[:1] if by is None else by
+        patients, (group, entry, used) = self._subjects(None, by, None, Notes())[0], self._window
+        time = self._fit.end * np.linspace(0, 1, 121) ** 1.5
+        fitted = self.predict(times=time, measure="survival", by=by)["estimate"].to_numpy()
+        observed = [
+            kaplan_meier(group.take(rows), entry[rows], time).observed if len(rows) else None
+            for rows in (np.intersect1d(own, used) for own in patients.rows())
+        ]
+        return plot_model(ax, patients.strata, time, fitted.reshape(-1, len(time)), observed)

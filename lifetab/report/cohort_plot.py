@@ -1,19 +1,18 @@
 """Balance, fatality rates and life-years saved."""
 
+from collections.abc import Sequence
+
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from lifetab.inputs.strata import stratify
 from lifetab.inputs.table import Table
 from lifetab.report.canvas import COLOURS, GREY, INK, label_rows, legend, line_style, panels, titles
-from lifetab.results.fatality import FatalityRates
-from lifetab.results.match import Match
-from lifetab.results.saved import LifeYearsSaved
 
 
-def plot_balance(result: Match, ax: Axes | None) -> Axes:
-    balance = result.balance
+def plot_balance(ax: Axes | None, balance: pd.DataFrame) -> Axes:
     size = (7.0, min(0.3 * len(balance), 10))
     (panel,) = panels(ax, [""], "Standardised difference, patients minus referents", "", size=size)
     band = panel.axvspan(-0.1, 0.1, color=GREY, alpha=0.3, linewidth=0)
@@ -31,9 +30,8 @@ def plot_balance(result: Match, ax: Axes | None) -> Axes:
     return panel
 
 
-def plot_fatality(result: FatalityRates, ax: Axes | None) -> Axes:
-    summary = result.summary()
-    strata, stratum = stratify(Table(summary, "the result"), result.settings["by"])
+def plot_fatality(ax: Axes | None, summary: pd.DataFrame, by: Sequence[str]) -> Axes:
+    strata, stratum = stratify(Table(summary, "the result"), by)
     axes = panels(ax, titles(strata), "Year of diagnosis", "Deaths per person-year")
     for i, panel in enumerate(axes):
         causes = summary[stratum == i].groupby("cause", sort=False)
@@ -47,10 +45,11 @@ def plot_fatality(result: FatalityRates, ax: Axes | None) -> Axes:
     return axes[0]
 
 
-def plot_saved(result: LifeYearsSaved, ax: Axes | None) -> Axes:
-    parts, totals = result.by_stratum(), result.to_frame()
-    names = [", ".join(map(str, row)) for row in result._arms.strata.to_numpy(dtype=object)]
-    per = result.settings["per"]
+def plot_saved(
+    ax: Axes | None, parts: pd.DataFrame, totals: pd.DataFrame, keys: pd.DataFrame, per: float
+) -> Axes:
+    """`parts` and `keys` have a row a stratum, and `totals` a row a measure."""
+    names = [", ".join(map(str, row)) for row in keys.to_numpy(dtype=object)]
     label = "Life-years" + ("" if per == 1 else f" per {per:,.0f} participants")
     (panel,) = panels(ax, [""], label, "", size=(7.0, min(0.45 * len(names) + 1, 10)))
     y, entries = np.arange(len(names) + 1), []

@@ -1,7 +1,7 @@
 """Stacked contributions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,49 +10,51 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from lifetab._arrays import FloatArray
-from lifetab._core.arguments import check_count
-from lifetab.inputs.strata import stratify
+from lifetab._core.estimate import Estimate
+from lifetab.decomposition.kitagawa import Parts
+from lifetab.inputs.strata import Strata, stratify
 from lifetab.inputs.table import Table
 from lifetab.report.canvas import COLOURS, GREY, INK, label_rows, legend, panels, text, titles
-from lifetab.results.decomposition import Decomposition, sides_of
-from lifetab.results.kitagawa import RateDecomposition
+from lifetab.report.display import sides_of
 
-_MOST_BARS = 25
 _HATCHES = (None, "///", "...")
 
 
-def plot_decomposition(result: Decomposition, ax: Axes | None, top: int, over: str | None) -> Axes:
-    check_count("top", top, 1)
-    if over != "age" and (over or "steps" in result.settings):
-        return _plot_series(result, ax, top, over)
-    start = result._grid.start
-    if len(start) > _MOST_BARS:
-        kept = (start % 5 == 0) | (start == 1) | (start == start[0])
-        result = result.aggregate(ages=list(start[kept]))
-    parts, group = result._parts, result.settings["group"]
-    years, causes = top_causes(parts.mortality.sum(axis=1), result._causes, top)
-    lived = result.settings["method"] == "beltran-sanchez"
+def plot_by_age(
+    ax: Axes | None,
+    parts: Parts,
+    net: Estimate,
+    *,
+    strata: Strata,
+    ages: Sequence[str],
+    all_causes: Sequence[Any],
+    top: int,
+    settings: Mapping[str, Any],
+) -> Axes:
+    """A bar for each age group, stacked by cause. `net` is their sum, by stratum and age."""
+    group = settings["group"]
+    years, causes = top_causes(parts.mortality.sum(axis=1), all_causes, top)
+    lived = settings["method"] == "beltran-sanchez"
     axes = panels(
         ax,
-        titles(result._strata),
+        titles(strata),
         "Age at which the years are lived" if lived else "Age",
         "Contribution (years)",
         size=(5.0, 3.7),
     )
-    labels, x = result._grid.labels, np.arange(len(result._grid), dtype=float)
-    net = result._estimate(lambda parts: parts.mortality.sum(axis=(-3, -2)))
-    bounds = net.limits(result.settings["confidence"]) if net.has_error else None
+    x = np.arange(len(ages), dtype=float)
+    bounds = net.limits(settings["confidence"]) if net.has_error else None
     for i, panel in enumerate(axes):
-        entries = stack(panel, x, years[i], causes, rest=len(causes) < len(result._causes))
+        entries = stack(panel, x, years[i], causes, rest=len(causes) < len(all_causes))
         if len(causes) == 1:
             entries = []
         if bounds is not None:
             panel.vlines(x, bounds[0, i], bounds[1, i], color=INK, linewidth=1)
         if len(causes) > 1 or bounds is not None:
             dots = panel.plot(x, years[i].sum(axis=0), "o", color=INK, markersize=3)[0]
-            level = "" if bounds is None else f", {100 * result.settings['confidence']:g}% interval"
+            level = "" if bounds is None else f", {100 * settings['confidence']:g}% interval"
             entries.append((dots, f"net{level}"))
-        ticks, names = list(x), list(labels)
+        ticks, names = list(x), list(ages)
         if group:
             shift = parts.composition[i].sum()
             bar = panel.bar(x[-1] + 2, shift, color="white", edgecolor=INK, hatch="////")
@@ -61,8 +63,8 @@ def plot_decomposition(result: Decomposition, ax: Axes | None, top: int, over: s
         step = math.ceil(len(ticks) / 30)
         panel.set_xticks(ticks[::step], names[::step], rotation=90 if len(ticks) > 8 else 0)
         change = f"{parts.e_end[i] - parts.e_start[i]:+.2f} years"
-        change += "" if "steps" in result.settings else f" {sides_of(result.settings)}"
-        change = f"{result.settings['gap']}: {change}" if "gap" in result.settings else change
+        change += "" if "steps" in settings else f" {sides_of(settings)}"
+        change = f"{settings['gap']}: {change}" if "gap" in settings else change
         title = panel.get_title("left")
         panel.set_title(f"{title}\n{text(change, 60)}".strip(), loc="left", fontsize=10)
     if entries:
@@ -70,32 +72,33 @@ def plot_decomposition(result: Decomposition, ax: Axes | None, top: int, over: s
     return axes[0]
 
 
-def _plot_series(result: Decomposition, ax: Axes | None, top: int, over: str | None) -> Axes:
+def plot_series(
+    ax: Axes | None,
+    parts: Parts,
+    *,
+    strata: Strata,
+    ages: Sequence[str],
+    all_causes: Sequence[Any],
+    top: int,
+    over: str | None,
+    settings: Mapping[str, Any],
+) -> Axes:
     """A bar for each value of a key, stacked by cause or, where there is one cause, by age."""
-    keys = Table(result._strata.keys, "the result")
+    keys = Table(strata.keys, "the result")
     along = ["start", "end"] if over is None else [keys.key(over, "over")]
-    facets, facet = stratify(keys, [name for name in result._strata.names if name not in along])
+    facets, facet = stratify(keys, [name for name in strata.names if name not in along])
     labels = keys.frame[along].astype(str).agg("-".join, axis=1)
     position, ticks = pd.factorize(labels)
-    if len(result._causes) > 1:
-        years, names = top_causes(
-            result._parts.mortality.sum(axis=(1, 3))[..., None], result._causes, top
-        )
-        years, rest = years[..., 0], len(names) < len(result._causes)
+    if len(all_causes) > 1:
+        years, names = top_causes(parts.mortality.sum(axis=(1, 3))[..., None], all_causes, top)
+        years, rest = years[..., 0], len(names) < len(all_causes)
     else:
-        wide = result._broad()
-        years, names, rest = (
-            wide._parts.mortality.sum(axis=(1, 2)),
-            [f"age {x}" for x in wide._grid.labels],
-            False,
-        )
-    if group := result.settings["group"]:
-        years = np.column_stack([result._parts.composition.sum(axis=(1, 2)), years])
+        years, names, rest = parts.mortality.sum(axis=(1, 2)), [f"age {x}" for x in ages], False
+    if group := settings["group"]:
+        years = np.column_stack([parts.composition.sum(axis=(1, 2)), years])
         names = [f"shift in {group}", *names]
-    what = "Contribution (years)" if over is None else f"Years, {text(sides_of(result.settings))}"
-    axes = panels(
-        ax, titles(facets), text(over or result.settings["compare"]), what, size=(5.0, 3.7)
-    )
+    what = "Contribution (years)" if over is None else f"Years, {text(sides_of(settings))}"
+    axes = panels(ax, titles(facets), text(over or settings["compare"]), what, size=(5.0, 3.7))
     for i, panel in enumerate(axes):
         x, own = position[facet == i].astype(float), years[facet == i].T
         entries = stack(panel, x, own, names, rest=rest)
@@ -146,14 +149,20 @@ def stack(
     return entries
 
 
-def plot_rate_decomposition(result: RateDecomposition, ax: Axes | None) -> Axes:
-    groups = result._groups
-    label = f"Contribution to the change {text(sides_of(result.settings), 40)}"
+def plot_rate_decomposition(
+    ax: Axes | None,
+    effects: FloatArray,
+    strata: Strata,
+    groups: Sequence[Any],
+    settings: Mapping[str, Any],
+) -> Axes:
+    """`effects` has shape (strata, 2, groups): composition, then rate."""
+    label = f"Contribution to the change {text(sides_of(settings), 40)}"
     size = (5.0, min(1.5 + 0.25 * len(groups), 9))
-    axes = panels(ax, titles(result._strata), label, text(result.settings["group"]), size=size)
+    axes = panels(ax, titles(strata), label, text(settings["group"]), size=size)
     y = np.arange(len(groups))
-    for panel, effects in zip(axes, result._effects, strict=False):
-        bars = [panel.barh(y + 0.4 * i - 0.2, effects[i], 0.4, color=COLOURS[i])[0] for i in (0, 1)]
+    for panel, own in zip(axes, effects, strict=False):
+        bars = [panel.barh(y + 0.4 * i - 0.2, own[i], 0.4, color=COLOURS[i])[0] for i in (0, 1)]
         label_rows(panel, groups)
         panel.axvline(0, color=INK, linewidth=0.6)
     legend(axes, list(zip(bars, ("composition", "rate"), strict=True)))

@@ -5,13 +5,13 @@ import io
 import matplotlib
 
 from lifetab.report.canvas import blank_axes
-from lifetab.results.base import Result
+from lifetab.report.reportable import Reportable
 
 # No dates or random ids, so that the same result gives the same file. Journals want TrueType.
 _METADATA = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 
-def image(result: Result, kind: str) -> bytes:
+def image(result: Reportable, kind: str) -> bytes:
     """The plot as "png", "svg" or "pdf"."""
     buffer, ax = io.BytesIO(), blank_axes(on_screen=False)
     figure = ax.get_figure(root=True)

@@ -1,15 +1,18 @@
 """Patients' and referents' survival, and backtests."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from lifetab.inputs.strata import Strata
 from lifetab.report.canvas import COLOURS, GREY, INK, legend, panels, titles
-from lifetab.results.backtest import Backtest
-from lifetab.results.loss import Loss
+from lifetab.survival.backtest import Trial
+from lifetab.survival.loss import StratumLoss
 
 _PATIENTS, _REFERENTS = COLOURS[1], COLOURS[0]
 _SHADE: dict[str, Any] = {"color": COLOURS[3], "alpha": 0.25, "linewidth": 0}
@@ -26,10 +29,16 @@ def _caption(panel: Axes, words: str) -> None:
     panel.text(0.98, 0.97, words, transform=panel.transAxes, ha="right", va="top", fontsize=9)
 
 
-def plot_loss(result: Loss, ax: Axes | None) -> Axes:
-    axes, frame = _survival_panels(ax, titles(result._strata)), result.to_frame()
+def plot_loss(
+    ax: Axes | None,
+    frame: pd.DataFrame,
+    strata: Strata,
+    fits: Sequence[StratumLoss | None],
+    settings: Mapping[str, Any],
+) -> Axes:
+    axes = _survival_panels(ax, titles(strata))
     end, extrapolated = 1.0, False
-    for panel, fit, (_, row) in zip(axes, result._fits, frame.iterrows(), strict=False):
+    for panel, fit, (_, row) in zip(axes, fits, frame.iterrows(), strict=False):
         if fit is None:
             _caption(panel, "No estimate: see the warning")
             continue
@@ -48,10 +57,10 @@ def plot_loss(result: Loss, ax: Axes | None) -> Axes:
             panel.vlines(time[seen], 0, referents[seen], color=INK, linestyle=":", linewidth=0.9)
         words = f"{row['loss']:.1f} years lost"
         if "loss_low" in row:
-            level = 100 * result.settings["confidence"]
+            level = 100 * settings["confidence"]
             words += f"\n{level:g}% CI {row['loss_low']:.1f} to {row['loss_high']:.1f}"
-        _caption(panel, words + ("\ndiscounted" if result.settings["discount"] else ""))
-    axes[0].set_xlim(0, min(end, result.settings["horizon"] or end))
+        _caption(panel, words + ("\ndiscounted" if settings["discount"] else ""))
+    axes[0].set_xlim(0, min(end, settings["horizon"] or end))
     entries = [
         (Line2D([], [], color=_REFERENTS), "referents"),
         (Line2D([], [], color=_PATIENTS), "patients"),
@@ -62,9 +71,11 @@ def plot_loss(result: Loss, ax: Axes | None) -> Axes:
     return axes[0]
 
 
-def plot_backtest(result: Backtest, ax: Axes | None) -> Axes:
-    axes = _survival_panels(ax, titles(result._strata))
-    for panel, trial in zip(axes, result._trials, strict=False):
+def plot_backtest(
+    ax: Axes | None, strata: Strata, trials: Sequence[Trial | None], horizon: float
+) -> Axes:
+    axes = _survival_panels(ax, titles(strata))
+    for panel, trial in zip(axes, trials, strict=False):
         if trial is None:
             _caption(panel, "No estimate: see the warning")
             continue
@@ -73,7 +84,7 @@ def plot_backtest(result: Backtest, ax: Axes | None) -> Axes:
         panel.plot(time, trial.observed_curve, color=INK, linewidth=1.2)
         panel.plot(time, trial.extrapolated_curve, color=_PATIENTS, linestyle="--")
         _caption(panel, f"bias in area {trial.extrapolated / trial.observed - 1:+.1%}")
-    axes[0].set_xlim(0, result.settings["horizon"])
+    axes[0].set_xlim(0, horizon)
     entries = [
         (Line2D([], [], color=INK, linewidth=1.2), "full follow-up"),
         (Line2D([], [], color=_PATIENTS, linestyle="--"), "from the cut data"),

@@ -9,9 +9,9 @@ import pandas as pd
 from lifetab._version import __version__
 from lifetab.errors import InputError
 from lifetab.io.writing import as_csv, as_json, as_workbook, write_whole
-from lifetab.results.base import Result
-from lifetab.results.display import described
-from lifetab.results.reading import as_lines
+from lifetab.report.display import described
+from lifetab.report.reading import as_lines
+from lifetab.report.reportable import Reportable
 
 TABLES = (".csv", ".json", ".xlsx")
 SUFFIXES = (*TABLES, ".html", ".png", ".svg", ".pdf")
@@ -28,14 +28,14 @@ def check_target(path: Path, inputs: Iterable[Path], suffixes: Collection[str]) 
 
 
 def save(
-    content: Result | pd.DataFrame,
+    content: Reportable | pd.DataFrame,
     path: Path,
     inputs: Iterable[Path] = (),
     view: pd.DataFrame | None = None,
 ) -> None:
     """`view` stands in for a result's own table, and joins the tables on its page."""
     suffix = path.suffix.lower()
-    check_target(path, inputs, SUFFIXES if isinstance(content, Result) else TABLES)
+    check_target(path, inputs, TABLES if isinstance(content, pd.DataFrame) else SUFFIXES)
     if isinstance(content, pd.DataFrame) or suffix in TABLES:
         frame = (
             content
@@ -45,7 +45,7 @@ def save(
             else view
         )
         if suffix == ".xlsx":
-            about = {"about": _about(content)} if isinstance(content, Result) else {}
+            about = {} if isinstance(content, pd.DataFrame) else {"about": _about(content)}
             write_whole(path, as_workbook({"table": frame} | about))
         else:
             write_whole(path, (as_csv if suffix == ".csv" else as_json)(frame).encode())
@@ -59,7 +59,7 @@ def save(
         write_whole(path, image(content, suffix[1:]))
 
 
-def _about(result: Result) -> pd.DataFrame:
+def _about(result: Reportable) -> pd.DataFrame:
     rows = [("finding", result.finding()), ("methods", result.methods()), ("lifetab", __version__)]
     rows += [("warning", text) for text in result.warnings]
     rows += [("reading", text) for text in as_lines(result._reading, result.settings)]

@@ -10,17 +10,17 @@ import jinja2
 import pandas as pd
 
 from lifetab._version import __version__
+from lifetab.report.display import described, readable
 from lifetab.report.figures import image
-from lifetab.results.base import Result
-from lifetab.results.display import described, readable
-from lifetab.results.reading import other_notes
+from lifetab.report.reading import other_notes
+from lifetab.report.reportable import Reportable
 from lifetab_data import DATASETS
 
 _MOST_ROWS = 2000
 _OPEN_ROWS = 40  # a longer table starts folded
 
 
-def render(title: str, sections: Mapping[str, Result], view: pd.DataFrame | None = None) -> str:
+def render(title: str, sections: Mapping[str, Reportable], view: pd.DataFrame | None = None) -> str:
     """A page with a section for each result, under its heading. `view` is one more table."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -36,7 +36,7 @@ def render(title: str, sections: Mapping[str, Result], view: pd.DataFrame | None
     )
 
 
-def _section(heading: str, result: Result, view: pd.DataFrame | None) -> dict[str, Any]:
+def _section(heading: str, result: Reportable, view: pd.DataFrame | None) -> dict[str, Any]:
     tables = result.tables()
     if view is not None and not any(map(view.equals, tables.values())):
         tables = {"As asked": view} | tables

@@ -1,17 +1,18 @@
 """A life table's columns by age."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.ticker import StrMethodFormatter
 
+from lifetab._arrays import FloatArray
 from lifetab._notes import suggestion
 from lifetab.errors import InputError
-from lifetab.inputs.strata import stratify
+from lifetab.inputs.strata import Strata, stratify
 from lifetab.inputs.table import Table
 from lifetab.report.canvas import COLOURS, legend, panels, text, titles
-from lifetab.results.life_table import LifeTable
 
 _LABELS = {
     "lx": "Survivors, l(x)",
@@ -23,8 +24,9 @@ _LABELS = {
 }
 
 
-def plot_life_table(result: LifeTable, ax: Axes | None, column: str) -> Axes:
-    frame, strata, ages = result.to_frame(), result._strata, result._grid.start
+def plot_life_table(
+    ax: Axes | None, frame: pd.DataFrame, strata: Strata, ages: FloatArray, column: str
+) -> Axes:
     if column not in _LABELS or column not in frame:
         known = [name for name in _LABELS if name in frame]
         raise InputError(f"column={column!r} cannot be plotted. {suggestion(column, known)}")

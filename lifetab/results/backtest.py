@@ -65,4 +65,4 @@ class Backtest(Result):
         """The extrapolated curve over the observed one, with a panel for each stratum."""
         from lifetab.report.loss_plot import plot_backtest
 
-        return plot_backtest(self, ax)
+        return plot_backtest(ax, self._strata, self._trials, self.settings["horizon"])

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import pandas as pd
 
 from lifetab._notes import REMARKS, Inference, Notes, listing
-from lifetab.results import reading
-from lifetab.results.display import readable
+from lifetab.report import reading
+from lifetab.report.display import readable
 from lifetab.results.references import cited
 
 if TYPE_CHECKING:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lifetab._arrays import FloatArray
+from lifetab._core.arguments import check_count
 from lifetab._core.estimate import Estimate, as_columns
 from lifetab.decomposition.kitagawa import Parts
 from lifetab.errors import InputError
@@ -16,14 +17,15 @@ from lifetab.inputs.comparison import read_comparison
 from lifetab.inputs.groupings import Grouping, merge_labels
 from lifetab.inputs.strata import Strata, stratify
 from lifetab.inputs.table import Table
+from lifetab.report.display import setting_text, sides_of
 from lifetab.results.base import Result, findings
-from lifetab.results.display import setting_text
 from lifetab.results.life_table import describe_tables
 from lifetab.results.options import describe_component, describe_options, paragraph
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_BARS = 25
 _METHODS = {
     "horiuchi": "the line integral of Horiuchi, Wilmoth and Pletcher (2008), taken exactly",
     "arriaga": "Arriaga's (1984) method",
@@ -35,11 +37,6 @@ _METHODS = {
 
 def _objects(values: Sequence[Any]) -> np.ndarray[Any, Any]:
     return np.array(values, dtype=object)
-
-
-def sides_of(settings: Any) -> str:
-    """'from 1953 to 1983'."""
-    return f"from {settings['start']} to {settings['end']}"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -295,6 +292,19 @@ class Decomposition(Result):
         `over` names a key, such as the year, to put along the axis in place of age; a series of
         steps is drawn that way unless `over="age"`.
         """
-        from lifetab.report.decomposition_plot import plot_decomposition
+        from lifetab.report.decomposition_plot import plot_by_age, plot_series
 
-        return plot_decomposition(self, ax, top, over)
+        check_count("top", top, 1)
+        series = over != "age" and bool(over or "steps" in self.settings)
+        shown, start = self, self._grid.start
+        if series and len(self._causes) == 1:
+            shown = self._broad()
+        elif not series and len(start) > _MOST_BARS:
+            kept = (start % 5 == 0) | (start == 1) | (start == start[0])
+            shown = self.aggregate(ages=list(start[kept]))
+        shared: dict[str, Any] = {"strata": self._strata, "ages": shown._grid.labels, "top": top}
+        shared |= {"all_causes": self._causes, "settings": self.settings}
+        if series:
+            return plot_series(ax, shown._parts, over=over, **shared)
+        net = shown._estimate(lambda parts: parts.mortality.sum(axis=(-3, -2)))
+        return plot_by_age(ax, shown._parts, net, **shared)

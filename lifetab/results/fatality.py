@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
+from lifetab.report.display import setting_text
 from lifetab.results.base import Result
-from lifetab.results.display import setting_text
 from lifetab.results.options import describe_options, paragraph
 
 if TYPE_CHECKING:
@@ -67,4 +67,4 @@ class FatalityRates(Result):
         """Each cause's rate over all ages by year of diagnosis, with a panel for each group."""
         from lifetab.report.cohort_plot import plot_fatality
 
-        return plot_fatality(self, ax)
+        return plot_fatality(ax, self.summary(), self.settings["by"])

@@ -8,8 +8,8 @@ import pandas as pd
 
 from lifetab._arrays import FloatArray
 from lifetab.inputs.strata import Strata
+from lifetab.report.display import sides_of
 from lifetab.results.base import Result, findings
-from lifetab.results.decomposition import sides_of
 from lifetab.results.options import describe_options, paragraph
 
 if TYPE_CHECKING:
@@ -67,4 +67,4 @@ class RateDecomposition(Result):
         """Both components by group, with a panel for each stratum."""
         from lifetab.report.decomposition_plot import plot_rate_decomposition
 
-        return plot_rate_decomposition(self, ax)
+        return plot_rate_decomposition(ax, self._effects, self._strata, self._groups, self.settings)

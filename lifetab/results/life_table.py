@@ -13,8 +13,8 @@ from lifetab._notes import listing, warn
 from lifetab.errors import InputError
 from lifetab.inputs.ages import AgeGrid
 from lifetab.inputs.strata import Strata
+from lifetab.report.display import setting_text
 from lifetab.results.base import Result, findings
-from lifetab.results.display import setting_text
 from lifetab.results.options import describe_options, paragraph
 from lifetab.tables import kernel
 from lifetab.tables.causes import delete_cause
@@ -200,4 +200,4 @@ class LifeTable(Result):
         """One column of `to_frame` by age, with a line for each stratum."""
         from lifetab.report.table_plot import plot_life_table
 
-        return plot_life_table(self, ax, column)
+        return plot_life_table(ax, self.to_frame(), self._strata, self._grid.start, column)

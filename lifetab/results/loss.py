@@ -195,7 +195,7 @@ class Loss(Result):
         """Both curves with the loss shaded and the extrapolated part dashed; a panel a stratum."""
         from lifetab.report.loss_plot import plot_loss
 
-        return plot_loss(self, ax)
+        return plot_loss(ax, self.to_frame(), self._strata, self._fits, self.settings)
 
 
 def reference_rows(strata: Strata, reference: Any) -> tuple[IntArray, IntArray]:

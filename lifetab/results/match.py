@@ -74,4 +74,4 @@ class Match(Result):
         """The standardised difference in each variable."""
         from lifetab.report.cohort_plot import plot_balance
 
-        return plot_balance(self, ax)
+        return plot_balance(ax, self.balance)

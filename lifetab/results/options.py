@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from lifetab.results.display import setting_text as text
+from lifetab.report.display import setting_text as text
 
 
 def _standard(value: Any) -> str:

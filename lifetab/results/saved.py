@@ -80,4 +80,5 @@ class LifeYearsSaved(Result):
         """Each stratum's part of both measures, and their totals with intervals."""
         from lifetab.report.cohort_plot import plot_saved
 
-        return plot_saved(self, ax)
+        parts, totals = self.by_stratum(), self.to_frame()
+        return plot_saved(ax, parts, totals, self._arms.strata, self.settings["per"])

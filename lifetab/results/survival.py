@@ -95,4 +95,5 @@ class RelativeSurvival(Result):
         """The estimate and its limits at the times asked for; ask for many to draw a curve."""
         from lifetab.report.survival_plot import plot_survival
 
-        return plot_survival(self, ax)
+        start = 0 if self.settings["method"] == "crude" else 1
+        return plot_survival(ax, self.to_frame(), self._strata, self._times, self._label, start)

@@ -67,3 +67,8 @@ def setting_text(value: Any) -> str:
     if isinstance(value, list | tuple | np.ndarray):
         return ", ".join(map(setting_text, value))
     return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def sides_of(settings: Mapping[str, Any]) -> str:
+    """'from 1953 to 1983'."""
+    return f"from {settings['start']} to {settings['end']}"
