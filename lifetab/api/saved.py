@@ -62,8 +62,42 @@ def life_years_saved(
         Let the intervals include the sampling error of the case counts.
     draws
         How many, where `loss` has none of its own.
-    where
-        Picks rows of both tables.
+    confidence, seed
+        The level of intervals, and the seed of the draws behind them.
+    columns, where
+        Name a role's column, and pick rows, in both tables.
+
+    Returns
+    -------
+    LifeYearsSaved
+        Its `to_frame()` has measure, life_years, low and high. The measures are le_gained,
+        loss_saved and their difference, lead_time_bias.
+
+    Raises
+    ------
+    InputError
+        If a stratum with cases has no loss, an arm is missing, or a limit lies on the wrong side
+        of its estimate.
+    PluginError
+        If the weighting fails, or gives arrays of another shape.
+
+    References
+    ----------
+    Yang SC, Wang JD, Wang SY (2021). Considering lead-time bias in evaluating the effectiveness
+    of lung cancer screening with real-world data. Scientific Reports.
+
+    Examples
+    --------
+    Screening moves ten cases from a loss of 12 years to a loss of 3, and so saves 90.
+
+    >>> import pandas as pd
+    >>> import lifetab as lt
+    >>> stages = ["early", "late"]
+    >>> losses = pd.DataFrame({"stage": stages, "life_expectancy": [14, 2], "loss": [3, 12]})
+    >>> shift = pd.DataFrame({"arm": ["control"] * 2 + ["screening"] * 2, "stage": stages * 2})
+    >>> shift = shift.assign(cases=[20, 30, 30, 20], participants=10_000)
+    >>> lt.life_years_saved(losses, shift).to_frame()["life_years"].round(1).tolist()
+    [120.0, 90.0, 30.0]
     """
     notes, component, seed = Notes(), resolve(weighting, "weighting"), pick_seed(seed)
     require_positive(per=per)
