@@ -1,22 +1,33 @@
 """The tasks behind a loss, and how their figures are put together."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from lifetab._arrays import FloatArray
-from lifetab.analysis.strata import Method, fitter, result_or_refusal
+from lifetab.analysis.strata import Method, fitter
+from lifetab.errors import LifetabError
 from lifetab.inputs.standard import Standard
 from lifetab.inputs.strata import Strata
 from lifetab.plugins import _builtin, _calls
-from lifetab.survival.backtest import Trial, run_trial
+from lifetab.survival.backtest import run_trial
 from lifetab.survival.lifetime import Span, observed_years
 from lifetab.survival.loss import Stratum, StratumLoss
 from lifetab.survival.resampling import to_standard
 from lifetab.survival.rolling import Rolling
 from lifetab.survival.tails import Cure
+
+_BACKTEST = ("cut", "horizon", "observed", "extrapolated")
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """What one task gives back. Neither part grows with the number of patients."""
+
+    loss: StratumLoss
+    backtest: tuple[float, float, float, float] | None  # in the order of `_BACKTEST`
 
 
 def estimate_block(
@@ -27,8 +38,22 @@ def estimate_block(
     block: slice,
     seed: int | None,
     index: int,
+) -> Block:
+    """One stratum's estimate and one block of its draws; with the first, rivals and a backtest."""
+    loss = _estimate(method, span, stratum, standard, block, seed, index)
+    backtest = None if block.start else _halfway_backtest(method, stratum, loss)
+    return Block(replace(loss, expected=None), backtest)
+
+
+def _estimate(
+    method: Method,
+    span: Span,
+    stratum: Stratum,
+    standard: Standard | None,
+    block: slice,
+    seed: int | None,
+    index: int,
 ) -> StratumLoss:
-    """One stratum's estimate and one block of its draws; with the first block, the rivals too."""
     if standard is not None and stratum.standard is not None:
         standard.require_all(stratum.standard[0])
     fit, rivals = fitter(method, span), {}
@@ -50,14 +75,14 @@ def estimate_block(
     return replace(loss, method=method.name)
 
 
-def in_blocks(done: Sequence[StratumLoss | str], blocks: list[slice], count: int) -> FloatArray:
+def in_blocks(done: Sequence[Block | str], blocks: list[slice], count: int) -> FloatArray:
     figures = np.full((3, 1 + blocks[-1].stop, count), np.nan)
     for index, part in enumerate(done):
-        if isinstance(part, StratumLoss):
+        if isinstance(part, Block):
             stratum, block = index // len(blocks), blocks[index % len(blocks)]
-            figures[:, 1 + block.start : 1 + block.stop, stratum] = part.figures[:, 1:]
+            figures[:, 1 + block.start : 1 + block.stop, stratum] = part.loss.figures[:, 1:]
             if not block.start:
-                figures[:, 0, stratum] = part.figures[:, 0]
+                figures[:, 0, stratum] = part.loss.figures[:, 0]
     return figures
 
 
@@ -74,22 +99,26 @@ def side_by_side(fits: Sequence[StratumLoss | None]) -> FloatArray:
     return figures
 
 
-def halfway_backtest(
-    strata: Sequence[Stratum], fits: Sequence[StratumLoss | None], method: Method, keys: Strata
-) -> pd.DataFrame | None:
-    """A backtest of each stratum, from half of its follow-up to all of it."""
-    rows = np.full((len(fits), 4), np.nan)
-    for i, (stratum, fit) in enumerate(zip(strata, fits, strict=True)):
-        if fit is not None and fit.share_extrapolated > 0:
-            months = fit.well_followed or fit.follow_up
-            horizon, cut = months / 12, months // 2 / 12
-            cuts = np.full(len(stratum.patients.time), cut)
-            trial = result_or_refusal(
-                run_trial, stratum.patients, cuts, horizon, fitter(method, Span(horizon))
-            )
-            if isinstance(trial, Trial):
-                rows[i] = cut, horizon, trial.observed, trial.extrapolated
+def _halfway_backtest(
+    method: Method, stratum: Stratum, loss: StratumLoss
+) -> tuple[float, float, float, float] | None:
+    """From half of the stratum's follow-up to all of it."""
+    if not loss.share_extrapolated > 0:
+        return None
+    months = loss.well_followed or loss.follow_up
+    horizon, cut = months / 12, months // 2 / 12
+    cuts, fit = np.full(len(stratum.patients.time), cut), fitter(method, Span(horizon))
+    try:
+        trial = run_trial(stratum.patients, cuts, horizon, fit, loss.expected)
+    except LifetabError:  # a method that cannot serve on half the follow-up keeps its estimate
+        return None
+    return cut, horizon, trial.observed, trial.extrapolated
+
+
+def backtest_table(firsts: Sequence[Block | None], strata: Strata) -> pd.DataFrame | None:
+    """From each stratum's first block; None if no stratum has a backtest."""
+    rows = np.array([(block and block.backtest) or (np.nan,) * 4 for block in firsts])
     if np.isnan(rows).all():
         return None
-    columns = dict(zip(("cut", "horizon", "observed", "extrapolated"), rows.T, strict=True))
-    return keys.frame(columns | {"relative_bias": rows[:, 3] / rows[:, 2] - 1})
+    columns = dict(zip(_BACKTEST, rows.T, strict=True))
+    return strata.frame(columns | {"relative_bias": rows[:, 3] / rows[:, 2] - 1})

@@ -57,6 +57,9 @@ class FlexibleModel(Result):
     `standardise` reweights each to an age distribution. `tail` says how the excess hazard goes
     on from `tail_from` years (by default, the last death): "linear" follows the spline,
     "constant" holds it, and "cure" ends it. Intervals come from the delta method.
+
+    It holds the patients' rows, to predict for them, so share it only as you would the data.
+    The result of `loss` holds none.
     """
 
     title: ClassVar[str] = "Flexible parametric model"

@@ -19,7 +19,7 @@ from lifetab._core.arguments import (
 )
 from lifetab._core.running import Progress, run_tasks
 from lifetab._notes import Notes
-from lifetab.analysis.loss import estimate_block, halfway_backtest, in_blocks, side_by_side
+from lifetab.analysis.loss import backtest_table, estimate_block, in_blocks, side_by_side
 from lifetab.analysis.loss_checks import remark_on
 from lifetab.analysis.plausibility import check_referents
 from lifetab.analysis.strata import read_method, read_span, report_refusals, result_or_refusal
@@ -103,6 +103,38 @@ def loss_of_life_expectancy(
         `{"age": "agediag"}` names a role's column; `{"stage": "distant"}` picks patients.
     progress
         Called with the steps done and their total.
+
+    Returns
+    -------
+    Loss
+        Its `to_frame()` has by..., patients, mean_age, life_expectancy, referent_expectancy, loss,
+        proportion_lost and share_extrapolated. The four measures have `_low` and `_high` unless
+        `bootstrap=0`.
+
+    Raises
+    ------
+    InputError
+        If a row cannot be read, the population lacks a rate that a patient needs, or no stratum
+        has enough follow-up.
+    PluginError
+        If the extrapolator fails, or gives what is no survival curve.
+
+    References
+    ----------
+    Yang SC, Wang JD, Wang SY (2021). Considering lead-time bias in evaluating the effectiveness
+    of lung cancer screening with real-world data. Scientific Reports.
+
+    Examples
+    --------
+    Twenty patients all die after four years, where people like them live 1 / 0.1 = 10.
+
+    >>> import pandas as pd
+    >>> import lifetab as lt
+    >>> cohort = pd.DataFrame({"age": [80.5] * 20, "years": 4.0, "dead": 1})
+    >>> rates = pd.DataFrame({"age": ["80+"], "rate": 0.1})
+    >>> loss = lt.loss_of_life_expectancy(cohort, population=rates, bootstrap=0)
+    >>> loss.to_frame()["loss"].round(2).tolist()
+    [6.0]
     """
     notes, chosen, span = Notes(), read_method(method), read_span(horizon, discount)
     check_confidence(confidence)
@@ -171,7 +203,8 @@ def loss_of_life_expectancy(
         for block in blocks
     ]
     done = list(run_tasks(tasks, n_jobs=n_jobs, scheduler=scheduler, progress=progress))
-    fits = report_refusals(done[:: len(blocks)], patients.strata, notes)
+    firsts = report_refusals(done[:: len(blocks)], patients.strata, notes)
+    fits = tuple(block.loss if block else None for block in firsts)
     remark_on(fits, patients, notes, intervals=bool(bootstrap))
     census = patients.census()
     check_referents(fits, census["_mean_age"], patients.strata, notes)
@@ -181,7 +214,7 @@ def loss_of_life_expectancy(
         **census,
         _fits=fits,
         _measures=measure_estimates(lived, expected, proportion, delta_method=chosen == "flexible"),
-        _backtest=partial(halfway_backtest, strata, fits, chosen, patients.strata),
+        _backtest=backtest_table(firsts, patients.strata),
         **record(
             notes,
             patients.tables | {"referents": matched},

@@ -17,10 +17,10 @@ from lifetab.cli.flags import RefusesRepeats
 from lifetab.cli.hints import hint
 from lifetab.errors import InputError, LifetabError, LifetabWarning
 from lifetab.io.writing import as_csv, as_json
-from lifetab.report.output import save
-from lifetab.results.base import Result
 from lifetab.report.display import readable
+from lifetab.report.output import save
 from lifetab.report.reading import remarks
+from lifetab.results.base import Result
 
 _QUIET_SECONDS = 2
 

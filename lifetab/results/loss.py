@@ -1,7 +1,7 @@
 """The result of `loss_of_life_expectancy`."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -48,7 +48,10 @@ def measure_estimates(
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Loss(Result):
-    """Patients' and referents' life expectancy by stratum. A refused stratum's figures are NaN."""
+    """Patients' and referents' life expectancy by stratum. A refused stratum's figures are NaN.
+
+    It holds no patient rows, so its size does not grow with the cohort.
+    """
 
     title: ClassVar[str] = "Loss of life expectancy"
     _strata: Strata
@@ -56,7 +59,7 @@ class Loss(Result):
     _mean_age: FloatArray
     _fits: tuple[StratumLoss | None, ...]
     _measures: Mapping[str, Estimate]  # a value a stratum
-    _backtest: Callable[[], pd.DataFrame | None] | None = None
+    _backtest: pd.DataFrame | None = None
 
     def _draws(self, names: Sequence[str], count: int, rng: np.random.Generator) -> FloatArray:
         """Shape (names, draws, strata): the bootstrap's, or `count` from a model's errors."""
@@ -135,9 +138,9 @@ class Loss(Result):
                 rivals.setdefault(name, np.full(len(self._fits), np.nan))[i] = expected - lived
         if rivals:
             tables["Years lost under each extrapolator"] = self._strata.frame(rivals)
-        trials = self._backtest and self._backtest()
-        if trials is not None:
-            tables["Backtest: years lived, extrapolated from the first half of follow-up"] = trials
+        if self._backtest is not None:
+            caption = "Backtest: years lived, extrapolated from the first half of follow-up"
+            tables[caption] = self._backtest.copy()
         return tables
 
     def finding(self) -> str:

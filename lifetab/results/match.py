@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 class Match(Result):
     """Referents drawn for a cohort.
 
+    It holds their rows and the patients' ids, so share it only as you would the data.
+
     Attributes
     ----------
     referents : DataFrame

@@ -11,6 +11,7 @@ from lifetab.errors import InputError
 from lifetab.survival.kaplan_meier import FollowUp
 from lifetab.survival.lifetime import Group
 from lifetab.survival.loss import Stratum, StratumLoss
+from lifetab.survival.mean_expected import MeanExpected
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +27,16 @@ class Trial:
 
 
 def run_trial(
-    group: Group, cut: FloatArray, horizon: float, fit: Callable[[Stratum], StratumLoss]
+    group: Group,
+    cut: FloatArray,
+    horizon: float,
+    fit: Callable[[Stratum], StratumLoss],
+    expected: MeanExpected | None = None,
 ) -> Trial:
-    """Censor each patient at her `cut`, in years; one whose cut is not positive is left out."""
+    """Censor each patient at her `cut`, in years; one whose cut is not positive is left out.
+
+    `expected` holds the curves of those who stay, if they are known up to the horizon.
+    """
     rows = np.flatnonzero(cut > 0)
     if not len(rows):
         raise InputError("nobody was diagnosed before the cut. Move the cut later.")
@@ -40,7 +48,7 @@ def run_trial(
             f"follow-up ends at {steps.times[-1]:.2f} years, so there is nothing to compare with "
             "at the horizon. Lower the horizon."
         )
-    short = fit(Stratum(group.censored(cut[rows])))
+    short = fit(Stratum(group.censored(cut[rows]), expected=expected))
     months = np.arange(math.ceil(12 * horizon) + 1)
     curve = short.patient_curve[: len(months)]
     return Trial(

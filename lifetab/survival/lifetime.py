@@ -13,7 +13,7 @@ from lifetab.survival.curves import Curves
 from lifetab.survival.expected import LONGEST, Lives
 from lifetab.survival.kaplan_meier import FollowUp
 from lifetab.survival.last_few import LastFew, enough, find_last_few
-from lifetab.survival.mean_expected import mean_expected
+from lifetab.survival.mean_expected import MeanExpected, mean_expected
 from lifetab.survival.survivors import Exits, Survivors
 
 SHORTEST_FOLLOW_UP = 12  # months
@@ -100,7 +100,7 @@ class Observed:
     curves: Curves
     seen: FloatArray  # the first weighting's Kaplan-Meier at every month of follow-up
     area: FloatArray  # (batch,), exactly, under Kaplan-Meier over all follow-up
-    carried: FloatArray  # the part of the first expected curve that lies beyond the table
+    expected: MeanExpected
     last_few: LastFew | None  # None if nothing is left to extrapolate
     survivors: Survivors | None  # likewise
     span: Span
@@ -190,11 +190,13 @@ def observe(
     min_at_risk: float,
     *,
     survivor_ages: bool,
+    known: MeanExpected | None = None,
 ) -> Observed:
     """Kaplan-Meier and expected curves under `batch` weightings, given in chunks.
 
     The first weighting must be the group's own. Its end of follow-up serves them all. It can
     always be extrapolated on its survivors' ages, and the others can under `survivor_ages`.
+    In a batch of one, the same people's expected curves may be `known` from longer follow-up.
     """
     last, complete = end_of_follow_up(group, span, min_at_risk)
     months = np.arange(last + 1) / 12
@@ -231,12 +233,15 @@ def observe(
 
     least = last // 12 + 1
     years = math.ceil(min(span.horizon, profiles.years_to_live().max(), LONGEST))
-    expected = mean_expected(profiles, own, pooled[1:], covered, max(years, least), least)
+    if known is None:
+        expected = mean_expected(profiles, own, pooled[1:], covered, max(years, least), least)
+    else:
+        expected = known.without_draws(max(years, least))
     curves = Curves(observed, expected.curves, people.at_risk_at(months))
     if exits is None:
-        return Observed(curves, seen, area, expected.carried, None, None, span)
+        return Observed(curves, seen, area, expected, None, None, span)
     survivors = Survivors(exits, np.concatenate(tallies), expected.by_age, last)
-    return Observed(curves, seen, area, expected.carried, LastFew.stack(few), survivors, span)
+    return Observed(curves, seen, area, expected, LastFew.stack(few), survivors, span)
 
 
 def _months_followed(group: Group, span: Span) -> FloatArray:

@@ -11,6 +11,7 @@ import numpy as np
 from lifetab._arrays import FloatArray, IntArray
 from lifetab.errors import InputError
 from lifetab.survival.lifetime import FIRST, Group, Observed, Span, Tail, observe
+from lifetab.survival.mean_expected import MeanExpected
 from lifetab.survival.resampling import resample, to_standard
 
 _DRAWS = slice(1, None)
@@ -24,6 +25,7 @@ class Stratum:
     referents: Group | None = None  # None for referents from life tables
     owner: IntArray | None = None  # the patient of each referent
     standard: tuple[IntArray, FloatArray] | None = None  # each patient's band; the bands' shares
+    expected: MeanExpected | None = None  # the patients' own, if they are already known
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,7 @@ class StratumLoss:
     on_survivor_ages: tuple[float, float] | None = None  # both expectancies, if pooled ages served
     method: str = "flexible"  # the name of what made it
     share_on_last_few: float = 0.0  # see `Lifetime`; the larger of the two sides'
+    expected: MeanExpected | None = None  # the patients' own, which a backtest can use again
 
     @property
     def extrapolated(self) -> bool:
@@ -93,7 +96,7 @@ def stratum_loss(
         min_at_risk=min_at_risk,
         survivor_ages=tail.survivor_ages,
     )
-    own, matched = look(group, weights()), None
+    own, matched = look(group, weights(), known=stratum.expected), None
     if stratum.referents is not None and stratum.owner is not None:
         matched = _observe_referents(stratum.referents, stratum.owner, weights(), look)
 
@@ -136,13 +139,14 @@ def stratum_loss(
         referent_curve=np.pad(referent_curve, (0, months - len(referent_curve))),
         follow_up=own.months_seen(curve),
         share_extrapolated=float(1 - own.area[0] / lived),
-        share_carried=float(span.area(own.carried) / span.area(life_table)),
+        share_carried=float(span.area(own.expected.carried) / span.area(life_table)),
         referent_follow_up=referent_follow_up,
         rivals=others,
         observed_years=float(own.area[0]),
         well_followed=own.curves.follow_up,
         on_survivor_ages=on_survivor_ages,
         share_on_last_few=on_last_few,
+        expected=own.expected if stratum.standard is None else None,
     )
 
 

@@ -17,6 +17,11 @@ class MeanExpected:
     carried: FloatArray  # (months + 1,), the part of the first that is lived beyond the table
     by_age: FloatArray  # (ages, months + 1), the first for each whole age that anyone has, rising
 
+    def without_draws(self, years: int) -> "MeanExpected":
+        """The group's own curves, for at most that long."""
+        months = slice(12 * years + 1)
+        return MeanExpected(self.curves[:1, months], self.carried[months], self.by_age[:, months])
+
 
 def mean_expected(
     lives: Lives,
