@@ -14,7 +14,7 @@ from lifetab_breast import Breast
 from lifetab_leadtime import Conditional, Duffy
 
 FATALITY = 0.35, 0.17, 0.39
-PEERS = Path(__file__).parent / "stored" / "peers"
+PEERS = Path(__file__).parents[1] / "stored" / "peers"
 
 
 @cache

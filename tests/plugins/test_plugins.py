@@ -13,7 +13,7 @@ from builders import flat_population, patients
 import lifetab as lt
 from lifetab_overdiagnosis import Overdiagnosis
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 KINDS = ["weighting", "adjustment", "extrapolator", "simulator", "correction"]
 SHIPPED = {"rolling", "cure", "constant", "blend", "overdiagnosis", "yang", "duffy", "conditional"}
 

@@ -10,7 +10,7 @@ from pytest import approx
 import lifetab as lt
 from lifetab.survival.kaplan_meier import FollowUp
 
-PEERS = Path(__file__).parent / "stored" / "peers"
+PEERS = Path(__file__).parents[1] / "stored" / "peers"
 
 
 def one(**columns):

@@ -183,7 +183,7 @@ def test_an_interrupted_study_resumes_and_two_workers_agree(tmp_path):
 
 
 def test_a_folder_in_format_1_opens():
-    folder = Path(__file__).with_name("stored") / "study-format-1"
+    folder = Path(__file__).parents[1] / "stored" / "study-format-1"
     study = bias_study(SMALL, replicates=2, folder=folder)
     stored = json.loads((folder / "replicate-1.json").read_text())
     assert study.notes[0].startswith("2 replicates were taken")

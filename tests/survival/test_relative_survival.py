@@ -10,7 +10,7 @@ from pytest import approx
 
 import lifetab as lt
 
-PEERS = Path(__file__).parent / "stored" / "peers"
+PEERS = Path(__file__).parents[1] / "stored" / "peers"
 
 
 def survival(cohort, population, times, **options):

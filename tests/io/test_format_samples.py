@@ -11,7 +11,7 @@ from pytest import approx
 
 import lifetab as lt
 
-FORMATS = Path(__file__).parent / "stored" / "formats"
+FORMATS = Path(__file__).parents[1] / "stored" / "formats"
 
 # The year 2000 in the HMD and JMD files. 2001 has twice the deaths, and no men at the last age.
 DEATHS = {"female": np.array([12.5, 8, 5, 150]), "male": np.array([21, 12, 0, 160])}
