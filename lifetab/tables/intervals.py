@@ -69,17 +69,12 @@ def intervals(
     fallback = np.broadcast_to(fallback, mx.shape)
     exponential = (np.isnan(given) & np.isfinite(rule.n)) | fallback
 
-    # In place, since fresh arrays cost more than the arithmetic.
+    # Chiang (1984): q = n m / (1 + (n - a) m), and L / l = q / m.
     ax = np.where(exponential, 0.0, given)
-    lived = n - ax
-    lived *= mx
-    lived += 1
-    np.reciprocal(lived, out=lived)
-    px = ax * mx
-    np.subtract(1, px, out=px)
-    px *= lived
-    lived *= n
+    denominator = 1 + (n - ax) * mx
+    lived = n / denominator
     qx = mx * lived
+    px = (1 - ax * mx) / denominator
     if exponential.any():
         width, h, k = _exponential_cells(mx, rule, exponential, fallback)
         hazard = h * (1 + k * h)
