@@ -20,19 +20,17 @@ from lifetab._notes import Notes
 from lifetab.analysis.plausibility import check_open_share, check_tables
 from lifetab.api.record import record
 from lifetab.errors import InputError
-from lifetab.inputs.ages import read_grid
 from lifetab.inputs.cause_filter import note_cause_filter
 from lifetab.inputs.diagonals import follow_cohorts
 from lifetab.inputs.groupings import merge_labels
 from lifetab.inputs.mortality import (
-    Mortality,
     OpenRate,
     TableOptions,
     read_mortality,
     require_open_deaths,
 )
-from lifetab.inputs.old_ages import model_old_ages
-from lifetab.inputs.table import Table, TableLike, listed_values, open_table
+from lifetab.inputs.old_ages import read_with_kannisto
+from lifetab.inputs.table import TableLike, listed_values, open_table
 from lifetab.results.life_table import LifeTable
 from lifetab.tables.causes import delete_cause
 from lifetab.tables.kernel import expectancy_variance
@@ -154,7 +152,7 @@ def life_table(
             "open_rate. Drop one; for limits, merge the oldest ages with regroup."
         )
     else:
-        mortality = _with_kannisto(table, keys, options, kannisto, notes)
+        mortality = read_with_kannisto(table, keys, options, kannisto, notes)
 
     rates, rule = mortality.rates, mortality.rule
     cells, all_causes = mortality.cells(notes), None
@@ -205,14 +203,3 @@ def life_table(
 
 def _listed(value: Any) -> list[Any]:
     return [] if value is None else list(value) if pd.api.types.is_list_like(value) else [value]
-
-
-def _with_kannisto(
-    table: Table, keys: list[str], options: TableOptions, age: float, notes: Notes
-) -> Mortality:
-    if age is True:
-        grid = read_grid(table, notes, age=options.age)[0]
-        age = grid.start[-1] if grid.is_open else grid.end
-    check_positive(kannisto=age)
-    observed = read_mortality(table, keys, replace(options, until=None), notes, modelled_from=age)
-    return model_old_ages(observed, age, options.until, notes)

@@ -1,28 +1,17 @@
 """`regroup`."""
 
-from collections.abc import Sequence
-from functools import partial
-from numbers import Real
-from typing import Any
-
-import numpy as np
 import pandas as pd
 
-from lifetab._arrays import FloatArray, IntArray
-from lifetab._core.arguments import Columns, Keys, Where, check_choice, check_positive, check_width
-from lifetab._notes import Notes, listing, plural
+from lifetab._core.arguments import Columns, Keys, Where, check_choice, check_positive
+from lifetab._notes import Notes
+from lifetab.analysis.regrouping import merge_cells
 from lifetab.api.record import frame_attrs
-from lifetab.errors import InputError
-from lifetab.inputs.ages import AgeGrid, long_steps, read_spans
-from lifetab.inputs.blanks import ages_with_rows, on_own_grid, require_one_grid
 from lifetab.inputs.cause_filter import note_cause_filter
-from lifetab.inputs.groupings import Grouping, merge_labels
-from lifetab.inputs.rates import Rates, read_rates, with_deaths
-from lifetab.inputs.strata import Strata, is_measure, stratify
-from lifetab.inputs.table import Table, TableLike, open_table
-from lifetab.inputs.values import as_floats, numbers
-
-Bands = float | Sequence[Any] | None
+from lifetab.inputs.groupings import Grouping
+from lifetab.inputs.periods import Bands
+from lifetab.inputs.rates import with_deaths
+from lifetab.inputs.strata import is_measure
+from lifetab.inputs.table import TableLike, open_table
 
 
 def regroup(
@@ -104,158 +93,18 @@ def regroup(
         keys = list(dict.fromkeys([*keys, table.require("year")]))
     if table.find("ax"):
         notes.warn(f"The ax column of {table.name} is left out, since it fits only the old cells.")
-    labelled = not np.isnan(read_spans(table)[1][:, 1]).all()
-    pieces = []
-    for rates in _by_grid(
-        table, keys, per, notes, merging=ages is not None or open_age is not None
-    ):
-        if rates.exposure is None and not (ages is None and open_age is None and years is None):
-            raise InputError(
-                f"Rates of different ages or years cannot be merged without exposure, which "
-                f"{table.name} lacks. Add it, or add up a decomposition with aggregate."
-            )
-        firsts = _first_ages(rates.grid, ages, open_age)
-        pieces.append(_merge(rates, firsts, causes, years, missing, labelled, notes))
-    frame = pd.concat(pieces, ignore_index=True)
-    if len(pieces) > 1 and years is not None:  # a period may pool years from different grids
-        cell = [name for name in frame.columns if name not in ("deaths", "exposure")]
-        frame = frame.groupby(cell, sort=False, observed=True).sum().reset_index()
+    frame = merge_cells(
+        table,
+        keys,
+        notes,
+        ages=ages,
+        open_age=open_age,
+        causes=causes,
+        years=years,
+        missing=missing,
+        per=per,
+    )
     frame.attrs = frame_attrs(
         notes, table, parents={}, **({"per": per} if per and "rate" in frame else {})
     )
     return frame
-
-
-def _by_grid(
-    table: Table, keys: list[str], per: float | None, notes: Notes, *, merging: bool
-) -> list[Rates]:
-    """The table's rates, in parts if its strata differ in their age groups."""
-    read = partial(read_rates, by=keys, notes=notes, per=per, measures=("rate",), merging=True)
-    codes, spans = read_spans(table)
-    start, end = spans[:, :1], np.where(np.isnan(spans[:, 1:]), spans[:, :1] + 1e-9, spans[:, 1:])
-    overlap = (start < start.T) & (end > start.T)  # one label starts within another
-    if overlap.any():  # the labels that hold others tell the grids apart
-        strata, stratum = stratify(table, keys)
-        present = np.zeros((len(strata), len(spans)), dtype=bool)
-        present[stratum, codes] = True
-        present &= overlap.any(axis=1)
-    else:
-        rates = read(table)
-        every_age = np.ones(len(rates.grid), dtype=bool)
-        if not merging:
-            require_one_grid(rates, every_age, takes_age=False)
-        own = on_own_grid(rates, every_age)
-        if not own.any():
-            return [rates]
-        present, stratum = ages_with_rows(rates) | ~own[:, None], stratify(table, keys)[1]
-    grid = np.unique(present, axis=0, return_inverse=True)[1].ravel()
-    parts = [read(table.take(grid[stratum] == each)) for each in range(grid.max() + 1)]
-    return sorted(parts, key=lambda part: part.grid.start[-1])
-
-
-def _first_ages(grid: AgeGrid, ages: Bands, open_age: float | None) -> IntArray:
-    if open_age is not None:
-        if not grid.is_open:
-            raise InputError(
-                f"The data end at age {grid.end:g}, so open_age cannot make an open group. "
-                f"Add the group {grid.end:g}+."
-            )
-        grid = AgeGrid(grid.start[: grid.index(open_age, "open_age") + 1], np.inf)
-    if isinstance(ages, str) and ages == "abridged":
-        ages = [
-            grid.start[0],
-            *(x for x in (1, *range(5, 131, 5)) if grid.start[0] < x <= grid.start[-1]),
-        ]
-    firsts = np.arange(len(grid)) if ages is None else grid.coarsen(ages)
-    return firsts if open_age is None else np.union1d(firsts, [len(grid) - 1])
-
-
-def _merge(
-    rates: Rates,
-    firsts: IntArray,
-    causes: Grouping | None,
-    years: Bands,
-    missing: str,
-    labelled: bool,
-    notes: Notes,
-) -> pd.DataFrame:
-    amounts = rates.values if rates.deaths is None else rates.deaths
-    blank = np.isnan(amounts)
-    if rates.exposure is not None:
-        blank &= rates.exposure[:, None] != 0  # nobody there, so no deaths
-        unknown = np.isnan(rates.exposure)
-        if unknown.any():
-            text = f"{rates.table.name} has no exposure at {rates.places(unknown)}."
-            if missing != "zero" or np.nan_to_num(amounts).sum(axis=1)[unknown].any():
-                raise InputError(f"{text} Add it; missing='zero' serves only where nobody died.")
-            notes.warn(f"{text} As asked, zero stands in.")
-    if blank.any():
-        text = f"{plural(blank.sum(), 'cell')}: {rates.places(blank)}."
-        if missing != "zero":
-            raise InputError(
-                f"{rates.table.name} has no value for {text} Add them, or use missing='zero' if "
-                "they truly had no deaths."
-            )
-        notes.warn(f"As asked, zero stands in for {text}")
-    if causes is not None and rates.causes is None:
-        raise InputError(f"causes cannot be merged: {rates.table.name} has no 'cause' column.")
-    new_causes = merge_labels(rates.causes or ("all",), causes or {}, "causes", rates.subtotals)
-    names = new_causes.names
-    strata, target = _pool_years(rates, years, notes)
-
-    def add(values: FloatArray) -> FloatArray:
-        total = np.zeros((len(strata), *values.shape[1:-1], len(firsts)))
-        np.add.at(total, target, np.add.reduceat(values, firsts, axis=-1))
-        return total
-
-    grid = AgeGrid(rates.grid.start[firsts], rates.grid.end)
-    _, age, cause = np.indices((len(strata), len(grid), len(names))).reshape(3, -1)
-    out: dict[str, Any] = {
-        "age": (
-            np.array(grid.firm_labels)
-            if labelled or long_steps(grid) or not grid.is_open
-            else grid.ages
-        )[age]
-    }
-    if rates.causes:
-        out["cause"] = np.array(names, dtype=object)[cause]
-    merged = np.swapaxes(add(new_causes.add(np.nan_to_num(amounts), 1)), 1, 2).ravel()
-    if rates.exposure is None:
-        out["rate"] = merged
-    else:
-        out |= {
-            "deaths": merged,
-            "exposure": np.repeat(add(np.nan_to_num(rates.exposure)), len(names)),
-        }
-    return strata.frame(out, len(grid) * len(names))
-
-
-def _pool_years(rates: Rates, years: Bands, notes: Notes) -> tuple[Strata, IntArray]:
-    if years is None:
-        return rates.strata, np.arange(len(rates.strata))
-    column, keys = rates.table.require("year"), rates.strata.keys
-    numbers(rates.table, column)
-    year = numbers(Table(keys, rates.table.name), column)
-    first = first_years(year, years)
-    pooled = keys.assign(**{column: first.astype(np.int64) if np.all(first % 1 == 0) else first})
-    strata, target = stratify(Table(pooled, rates.table.name), rates.strata.names)
-    counts = np.bincount(target)
-    if isinstance(years, Real) and counts.min() < counts.max():
-        short = listing(map(strata.label, np.flatnonzero(counts < counts.max())), sep="; ")
-        notes.warn(f"These periods pool fewer years than the others: {short}.")
-    return strata, target
-
-
-def first_years(year: FloatArray, years: Bands) -> FloatArray:
-    """The first year of each `year`'s period."""
-    if isinstance(years, Real):
-        check_width(years=years)
-        starts = np.arange(year.min(), year.max() + 1, float(years))
-    else:
-        starts = as_floats(pd.Series(years))
-        if not (len(starts) and np.all(np.diff(starts) > 0) and starts[0] <= year.min()):
-            raise InputError(
-                f"years must be a width, or rising first years from {year.min():g} or before. "
-                "Leave earlier years out with where."
-            )
-    return starts[np.searchsorted(starts, year, side="right") - 1]

@@ -6,18 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lifetab._arrays import FloatArray, sum_by
-from lifetab._core.arguments import Columns, Keys, Where, check_positive, is_number
+from lifetab._core.arguments import Columns, Keys, Where, check_positive
 from lifetab._notes import Notes
+from lifetab.analysis.shift import move_cases
 from lifetab.api.record import frame_attrs
 from lifetab.errors import InputError
-from lifetab.inputs.overlaps import check_groups
 from lifetab.inputs.shift import ARMS
-from lifetab.inputs.strata import Strata, encode, stratify
-from lifetab.inputs.table import Table, TableLike, open_table, same_values
-from lifetab.inputs.values import numbers
-from lifetab.inputs.weights import read_weights
-from lifetab.io.names import plain
+from lifetab.inputs.strata import stratify
+from lifetab.inputs.table import TableLike, open_table
 
 
 def stage_shift(
@@ -78,37 +74,7 @@ def stage_shift(
         raise InputError("A shift needs strata to move between. Give by, such as by='stage'.")
     if "scenario" in table.frame and table.frame["scenario"].nunique() > 1:
         raise InputError(f"{table.name} holds several scenarios. Pick one with where.")
-    counts = _counts(table, strata.names)
-    control, moves = sum_by(stratum, counts), _moves(move)
-    screening, leaving = control.copy(), np.zeros(len(strata))
-    keys = Table(strata.keys, table.name)
-    named = [value for source, target, _ in moves for value in (source, target)]
-    fitting = [n for n in strata.names if all(same_values(keys.frame[n], v).any() for v in named)]
-    if along is None and len(fitting) > 1:
-        raise InputError(
-            f"move fits both {fitting[0]} and {fitting[1]}. Say which, as in along={fitting[0]!r}."
-        )
-    key = keys.key(along, "along") if along else (fitting or strata.names)[-1]
-    for source, target, share in moves:
-        rows = np.flatnonzero(keys.matches(key, source, "move"))
-        value = keys.frame[key][keys.matches(key, target, "move")].iloc[0]
-        goals = Strata(strata.keys.iloc[rows].assign(**{key: value}))
-        into = strata.locate(goals)
-        at_fault = np.flatnonzero(into < 0)
-        if len(at_fault):
-            absent = at_fault[0]
-            raise InputError(
-                f"{table.name} has no patients{goals.clause(absent)} to join. Merge strata."
-            )
-        screening[rows] -= share * control[rows]
-        screening[into] += share * control[rows]
-        leaving[rows] += share
-    at_fault = np.flatnonzero(leaving > 1 + 1e-9)
-    if len(at_fault):
-        row = at_fault[0]
-        raise InputError(
-            f"move takes {leaving[row]:.0%} of the cases{strata.clause(row)}. Move at most all."
-        )
+    screening, control = move_cases(table, strata, stratum, move, along)
     size = participants or control.sum()
     if size < control.sum() * (1 - 1e-9):
         raise InputError(
@@ -122,35 +88,3 @@ def stage_shift(
     frame = pd.concat(arms, ignore_index=True)[["arm", *strata.names, "cases", "participants"]]
     frame.attrs = frame_attrs(notes, table)
     return frame
-
-
-def _counts(table: Table, keys: list[str]) -> FloatArray:
-    """Where each row is a patient, a column named `count` is not taken for her number unasked."""
-    column = table.find("cases")
-    patients = table.first_of("dead", "status") and table.first_of(
-        "exit_date", "days", "months", "years"
-    )
-    if column is None or (patients and "cases" not in table.columns and plain(column) == "count"):
-        return read_weights(table)
-    counts = numbers(table, table.require("cases"))
-    for key in () if patients else keys:
-        others = stratify(table, [name for name in keys if name != key])[1]
-        check_groups(table, key, encode(table, key, sort=False)[0], others, [column])
-    return counts
-
-
-def _moves(move: Mapping[Any, Any]) -> list[tuple[Any, Any, float]]:
-    moves = []
-    for key, value in move.items() if isinstance(move, Mapping) else ():
-        if isinstance(value, Mapping):
-            moves += [(key, target, share) for target, share in value.items()]
-        elif isinstance(key, tuple):
-            moves.append((*key, value))
-        else:
-            moves.append((key, *value) if isinstance(value, tuple | list) else (key, value))
-    if not moves or not all(len(m) == 3 and is_number(m[2]) and 0 <= m[2] <= 1 for m in moves):
-        raise InputError(
-            "move must give a source, a target and a share from 0 to 1, as in "
-            "{'distant': {'localised': 0.2}}."
-        )
-    return moves

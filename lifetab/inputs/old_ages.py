@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from lifetab._arrays import ratio
+from lifetab._core.arguments import check_positive
 from lifetab._notes import Notes, listing
 from lifetab.errors import InputError
-from lifetab.inputs.ages import AgeGrid
-from lifetab.inputs.mortality import Mortality
+from lifetab.inputs.ages import AgeGrid, read_grid
+from lifetab.inputs.mortality import Mortality, TableOptions, read_mortality
+from lifetab.inputs.table import Table
 from lifetab.tables.kannisto import fit_kannisto, kannisto_rates
 
 _FIT_FROM, _FEWEST_GROUPS, _YOUNGEST, _OPEN_AGE = 80, 3, 60, 110
@@ -81,3 +83,14 @@ def model_old_ages(
         options=replace(mortality.options, until=until),
         own_ax=own_ax,
     )
+
+
+def read_with_kannisto(
+    table: Table, keys: list[str], options: TableOptions, age: float, notes: Notes
+) -> Mortality:
+    if age is True:
+        grid = read_grid(table, notes, age=options.age)[0]
+        age = grid.start[-1] if grid.is_open else grid.end
+    check_positive(kannisto=age)
+    observed = read_mortality(table, keys, replace(options, until=None), notes, modelled_from=age)
+    return model_old_ages(observed, age, options.until, notes)
