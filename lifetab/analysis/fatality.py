@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lifetab._arrays import IntArray, ratio, snap, sum_by
-from lifetab._core.arguments import (
-    check_width,
-)
+from lifetab._core.arguments import check_width
 from lifetab._notes import Notes, listing, plural
 from lifetab.errors import InputError
 from lifetab.inputs.ages import OLDEST, AgeGrid, long_steps, parse_age

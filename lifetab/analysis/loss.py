@@ -1,21 +1,28 @@
 """The tasks behind a loss, and how their figures are put together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lifetab._arrays import FloatArray
-from lifetab.analysis.strata import Method, fitter
+from lifetab._arrays import FloatArray, chunks
+from lifetab._notes import Notes
+from lifetab.analysis.loss_checks import remark_on
+from lifetab.analysis.plausibility import check_referents
+from lifetab.analysis.strata import Method, fitter, report_refusals, result_or_refusal
 from lifetab.errors import LifetabError
+from lifetab.inputs.patients import Patients
 from lifetab.inputs.standard import Standard
 from lifetab.inputs.strata import Strata
 from lifetab.plugins import _builtin, _calls
+from lifetab.results.loss import measure_estimates
 from lifetab.survival.backtest import run_trial
 from lifetab.survival.lifetime import Span, observed_years
 from lifetab.survival.loss import Stratum, StratumLoss
-from lifetab.survival.resampling import to_standard
+from lifetab.survival.resampling import BLOCK, to_standard
 from lifetab.survival.rolling import Rolling
 from lifetab.survival.tails import Cure
 
@@ -30,7 +37,7 @@ class Block:
     backtest: tuple[float, float, float, float] | None  # in the order of `_BACKTEST`
 
 
-def estimate_block(
+def _estimate_block(
     method: Method,
     span: Span,
     stratum: Stratum,
@@ -75,7 +82,7 @@ def _estimate(
     return replace(loss, method=method.name)
 
 
-def in_blocks(done: Sequence[Block | str], blocks: list[slice], count: int) -> FloatArray:
+def _in_blocks(done: Sequence[Block | str], blocks: list[slice], count: int) -> FloatArray:
     figures = np.full((3, 1 + blocks[-1].stop, count), np.nan)
     for index, part in enumerate(done):
         if isinstance(part, Block):
@@ -86,7 +93,7 @@ def in_blocks(done: Sequence[Block | str], blocks: list[slice], count: int) -> F
     return figures
 
 
-def side_by_side(fits: Sequence[StratumLoss | None]) -> FloatArray:
+def _side_by_side(fits: Sequence[StratumLoss | None]) -> FloatArray:
     """Separate models have independent errors, so each gets loadings of its own."""
     figures = np.zeros((3, 1 + len(fits), len(fits)))
     for i, fit in enumerate(fits):
@@ -115,10 +122,49 @@ def _halfway_backtest(
     return cut, horizon, trial.observed, trial.extrapolated
 
 
-def backtest_table(firsts: Sequence[Block | None], strata: Strata) -> pd.DataFrame | None:
+def _backtest_table(firsts: Sequence[Block | None], strata: Strata) -> pd.DataFrame | None:
     """From each stratum's first block; None if no stratum has a backtest."""
     rows = np.array([(block and block.backtest) or (np.nan,) * 4 for block in firsts])
     if np.isnan(rows).all():
         return None
     columns = dict(zip(_BACKTEST, rows.T, strict=True))
     return strata.frame(columns | {"relative_bias": rows[:, 3] / rows[:, 2] - 1})
+
+
+def estimate_losses(
+    patients: Patients,
+    strata: Sequence[Stratum],
+    notes: Notes,
+    *,
+    method: Method,
+    span: Span,
+    standard: Standard | None,
+    draws: int,
+    intervals: bool,
+    seed: int | None,
+    run: Callable[..., Iterable[Block | str]],
+) -> dict[str, Any]:
+    """The fields of a `Loss` that hold its figures. `run` does the tasks, here or on workers."""
+    blocks = list(chunks(draws, BLOCK)) or [slice(0, 0)]
+    tasks = [
+        partial(
+            result_or_refusal, _estimate_block, method, span, stratum, standard, block, seed, index
+        )
+        for index, stratum in enumerate(strata)
+        for block in blocks
+    ]
+    done = list(run(tasks))
+    firsts = report_refusals(done[:: len(blocks)], patients.strata, notes)
+    fits = tuple(block.loss if block else None for block in firsts)
+    remark_on(fits, patients, notes, intervals=intervals)
+    census = patients.census()
+    check_referents(fits, census["_mean_age"], patients.strata, notes)
+    figures = _side_by_side(fits) if method == "flexible" else _in_blocks(done, blocks, len(fits))
+    lived, expected, proportion = figures if intervals else figures[:, :1]
+    return census | {
+        "_fits": fits,
+        "_measures": measure_estimates(
+            lived, expected, proportion, delta_method=method == "flexible"
+        ),
+        "_backtest": _backtest_table(firsts, patients.strata),
+    }

@@ -1,12 +1,16 @@
-"""One age band's observed, expected and net survival, with the warnings on delayed entry."""
+"""Observed, expected and net survival by stratum and age band, and the warnings on them."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from lifetab._arrays import FloatArray
-from lifetab._notes import Notes
+from lifetab._arrays import FloatArray, IntArray, ratio, snap
+from lifetab._notes import Notes, listing
+from lifetab.analysis.strata import report_refusals, result_or_refusal
 from lifetab.errors import InputError
+from lifetab.inputs.patients import Patients, check_weights, rows_by_stratum
+from lifetab.inputs.standard import Standard
+from lifetab.inputs.windows import Period, count_window
 from lifetab.survival import net
 from lifetab.survival.expected import cumulative_hazard, mean_survival
 from lifetab.survival.lifetime import Group
@@ -19,9 +23,10 @@ METHODS = {
     "kaplan-meier": net.kaplan_meier,
     "crude": net.crude,
 }
+_NET = ("pohar-perme", "ederer2", "ederer1")
 
 
-def estimate_band(
+def _estimate_band(
     group: Group, start: FloatArray, times: FloatArray, method: str, clause: str, notes: Notes
 ) -> FloatArray:
     """observed, expected, estimate, other, variance."""
@@ -63,3 +68,76 @@ def _expected_from(group: Group, first: float, times: FloatArray) -> FloatArray:
         * weight.sum()
         / group.weight.sum()
     )
+
+
+def estimate_strata(
+    patients: Patients,
+    asked: FloatArray,
+    notes: Notes,
+    *,
+    method: str,
+    standard: Standard | None,
+    period: Period,
+    entry: str | None,
+) -> FloatArray:
+    """observed, expected, estimate, other and variance; shape (5, strata, times `asked`)."""
+    table = patients.cohort.table
+    everyone, start, counted = count_window(
+        patients, patients.group(asked.max()), period, entry, notes
+    )
+    check_weights(everyone, notes)
+    at = snap(asked, np.append(everyone.time, start))
+    band = np.zeros(len(start), dtype=np.intp) if standard is None else standard.band
+    shares = np.ones(1) if standard is None else standard.shares
+    strata = patients.strata
+
+    def one_stratum(rows: IntArray, clause: str) -> FloatArray:
+        if not len(rows):
+            raise InputError("none of its patients is followed in the period. Widen it.")
+        clauses = [clause]
+        if standard is not None:
+            standard.require_all(band[rows])
+            clauses = [f" at ages {label}{clause}" for label in standard.grid.labels]
+        parts = [
+            _estimate_band(everyone.take(rows[own]), start[rows[own]], at, method, words, notes)
+            for own, words in zip(rows_by_stratum(band[rows], len(shares)), clauses, strict=True)
+        ]
+        return np.einsum("bk,bkt->kt", shares[:, None] ** np.array([1, 1, 1, 1, 2]), parts)
+
+    groups = [counted[own] for own in rows_by_stratum(patients.stratum[counted], len(strata))]
+    results = report_refusals(
+        [result_or_refusal(one_stratum, rows, strata.clause(i)) for i, rows in enumerate(groups)],
+        strata,
+        notes,
+    )
+    values = np.stack(
+        [np.full((5, len(asked)), np.nan) if r is None else r for r in results], axis=1
+    )
+    if late := [
+        f"{asked[np.isnan(r[2])].min():g} years{strata.clause(i)}"
+        for i, r in enumerate(results)
+        if r is not None and np.isnan(r[2]).any()
+    ]:
+        who = "Nobody" if standard is None else "In some age group, nobody"
+        notes.warn(
+            f"{who} is followed all the way to {listing(late, sep='; ')}: no estimate from there."
+        )
+    silent = (values[4] == 0) & (values[0] > 0) & (asked > 0)
+    if silent.any():
+        where_none = listing(
+            (strata.label(i) or table.name for i in np.flatnonzero(silent.any(axis=1))), sep="; "
+        )
+        notes.warn(f"Until the first death there is no error to estimate, as in: {where_none}.")
+        values[4, silent] = np.nan
+    if method in _NET and (above := np.any(values[2] - 3 * np.sqrt(values[4]) > 1.1, axis=1)).any():
+        which = listing((strata.label(i) or table.name for i in np.flatnonzero(above)), sep="; ")
+        notes.warn(
+            f"Patients outlive the population by more than chance allows, in: {which}. Check which "
+            "values mean death, the unit of follow-up, and the population."
+        )
+    followed = np.minimum(everyone.time, asked.max())[counted]
+    beyond = np.clip(followed - patients.lexis.covered[counted], 0, followed)
+    lexis = replace(patients.lexis, seen=(np.minimum(everyone.time, asked.max()), everyone.weight))
+    weight = everyone.weight[counted]
+    lexis.report_carried(float(ratio(weight @ beyond, weight @ followed)), "follow-up", notes)
+    return values

@@ -1,11 +1,9 @@
 """`decompose`."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from lifetab._arrays import FloatArray, IntArray
 from lifetab._core.arguments import (
     Columns,
     Keys,
@@ -18,16 +16,14 @@ from lifetab._core.arguments import (
 )
 from lifetab._core.running import Progress
 from lifetab._notes import Notes
-from lifetab.analysis.plausibility import check_open_part, check_tables
-from lifetab.analysis.redraw import redraw_parts
+from lifetab.analysis.decomposition import redraw_parts, split_change
+from lifetab.analysis.plausibility import check_tables
 from lifetab.api.record import record
-from lifetab.decomposition.kitagawa import METHODS, Parts, nested
+from lifetab.decomposition.kitagawa import METHODS
 from lifetab.errors import InputError
 from lifetab.inputs.comparison import read_cases, read_comparison
 from lifetab.inputs.mortality import OpenRate, TableOptions, read_mortality
 from lifetab.inputs.table import TableLike, open_table
-from lifetab.plugins import _calls
-from lifetab.plugins._grouped import GroupedRates
 from lifetab.plugins._protocols import Adjustment
 from lifetab.plugins._registry import resolve
 from lifetab.results.decomposition import Decomposition
@@ -157,48 +153,16 @@ def decompose(
             raise InputError(
                 "Intervals need counts of cases, not shares. Give counts, or drop confidence."
             )
-    rule, cells = mortality.rule, comparison.cells
-
-    causes, grid = mortality.rates.causes or ("all",), mortality.rates.grid
-    given = GroupedRates(
-        mortality.mx[comparison.cells],
+    parts, split = split_change(
+        mortality,
+        comparison,
         counts,
-        comparison.group,
-        comparison.groups,
-        causes,
-        np.append(grid.start, grid.end),
-        np.append(bands.start, bands.end) if bands else np.array([grid.start[0], grid.end]),
+        bands,
+        notes,
+        method=method,
+        adjustment=adjustment,
+        sound=sound,
     )
-
-    def split(
-        strata: IntArray, mx: FloatArray, counts: FloatArray, kept_in: Notes | None = None
-    ) -> Parts:
-        if adjustment is not None:
-            adjusted = _calls.adjust(adjustment, replace(given, rates=mx, cases=counts), kept_in)
-            mx, counts = adjusted.rates, adjusted.cases
-        first, last = (rule.take(side[strata]) for side in cells)
-        return nested(method, mx, counts / counts.sum(axis=(-2, -1), keepdims=True), (first, last))
-
-    parts = split(np.arange(len(comparison.pairs)), given.rates, counts, notes)
-    at_fault = np.flatnonzero(~np.isfinite(parts.mortality).all(axis=(1, 2, 3)))
-    if len(at_fault):
-        stratum = at_fault[0]
-        raise InputError(
-            f"At age {mortality.rates.grid.labels[-1]}{comparison.pairs.clause(stratum)}, one "
-            f"cause has every death on one side and none on the other, so {method} has no finite "
-            "answer. Use open_years=10, or method='horiuchi'."
-        )
-    if sound and rule.is_open and group is None:
-        check_open_part(parts.mortality.sum(axis=(1, 2)), grid.labels[-1], comparison.pairs, notes)
-    if method == "beltran-sanchez":
-        notes.add("In this method, age is where the years are lived, not where mortality changed.")
-    residual = np.abs(parts.residual).max()
-    if residual > 1e-6:
-        reason = "this method is not exactly additive"
-        if method != "beltran-sanchez":
-            reason = "your own a(x) differs between the sides"
-        text = f"The parts miss the change by up to {residual:.2g} years (the residual): {reason}."
-        (notes.warn if residual > 0.05 else notes.add)(text)
     drawn = None
     if confidence is not None:
         check_confidence(confidence)
@@ -211,7 +175,7 @@ def decompose(
         _strata=comparison.pairs,
         _grid=mortality.rates.grid,
         _bands=bands,
-        _causes=causes,
+        _causes=mortality.rates.causes or ("all",),
         _groups=comparison.groups,
         _rules=mortality.rules,
         _parts=parts,

@@ -1,12 +1,6 @@
 """`fatality_rates`."""
 
-from lifetab._core.arguments import (
-    Columns,
-    Keys,
-    Where,
-    check_positive,
-    require_positive,
-)
+from lifetab._core.arguments import Columns, Keys, Where, check_positive, require_positive
 from lifetab._notes import Notes
 from lifetab.analysis.fatality import is_year_of_diagnosis, tabulate
 from lifetab.api.record import frame_attrs, record

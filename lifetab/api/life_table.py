@@ -17,22 +17,16 @@ from lifetab._core.arguments import (
     require_positive,
 )
 from lifetab._notes import Notes
+from lifetab.analysis.cause_deletion import delete_causes
 from lifetab.analysis.plausibility import check_open_share, check_tables
 from lifetab.api.record import record
 from lifetab.errors import InputError
 from lifetab.inputs.cause_filter import note_cause_filter
 from lifetab.inputs.diagonals import follow_cohorts
-from lifetab.inputs.groupings import merge_labels
-from lifetab.inputs.mortality import (
-    OpenRate,
-    TableOptions,
-    read_mortality,
-    require_open_deaths,
-)
+from lifetab.inputs.mortality import OpenRate, TableOptions, read_mortality
 from lifetab.inputs.old_ages import read_with_kannisto
-from lifetab.inputs.table import TableLike, listed_values, open_table
+from lifetab.inputs.table import TableLike, open_table
 from lifetab.results.life_table import LifeTable
-from lifetab.tables.causes import delete_cause
 from lifetab.tables.kernel import expectancy_variance
 
 
@@ -161,15 +155,9 @@ def life_table(
         check_open_share(mortality, cells, notes)
     kept = np.ones(mx.shape[1], dtype=bool)
     if deleted:
-        if not causes:
-            raise InputError(f"without needs causes, and {table.name} has no 'cause' column.")
-        deleted = listed_values(deleted, [*causes, *rates.subtotals])
-        merged = merge_labels(causes, {None: deleted}, "without", rates.subtotals)
-        kept = merged.target != merged.names.index(None)
+        all_causes = cells
+        cells, deleted, kept = delete_causes(mortality, cells, deleted)
         causes, mx = tuple(np.array(causes, dtype=object)[kept]), mx[:, kept]
-        if rule.is_open:
-            require_open_deaths(mortality, mx.sum(axis=1), "deaths of other causes")
-        cells, all_causes = delete_cause(cells, rule.n, ratio(mx.sum(axis=1), cells.mx, 1)), cells
     variance = None
     if confidence is not None:
         check_confidence(confidence)

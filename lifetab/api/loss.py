@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from lifetab._arrays import chunks
 from lifetab._core.arguments import (
     MOST_DRAWS,
     Columns,
@@ -19,26 +18,19 @@ from lifetab._core.arguments import (
 )
 from lifetab._core.running import Progress, run_tasks
 from lifetab._notes import Notes
-from lifetab.analysis.loss import backtest_table, estimate_block, in_blocks, side_by_side
-from lifetab.analysis.loss_checks import remark_on
-from lifetab.analysis.plausibility import check_referents
-from lifetab.analysis.strata import read_method, read_span, report_refusals, result_or_refusal
+from lifetab.analysis.loss import estimate_losses
+from lifetab.analysis.strata import read_method, read_span
 from lifetab.api.record import record
 from lifetab.errors import InputError
 from lifetab.inputs.loss_strata import matched_strata, stratum_of
 from lifetab.inputs.namesakes import choose_among_namesakes, open_cohort
-from lifetab.inputs.patients import (
-    AgeOffset,
-    DeathValues,
-    open_patients,
-)
+from lifetab.inputs.patients import AgeOffset, DeathValues, open_patients
 from lifetab.inputs.referents import holds_whole_sets, only_patients, read_referents
 from lifetab.inputs.standard import Standardise, read_standard, standard_setting
 from lifetab.inputs.table import TableLike
 from lifetab.plugins._protocols import Extrapolator
-from lifetab.results.loss import Loss, measure_estimates
+from lifetab.results.loss import Loss
 from lifetab.results.match import Match
-from lifetab.survival.resampling import BLOCK
 
 
 def loss_of_life_expectancy(
@@ -194,27 +186,21 @@ def loss_of_life_expectancy(
         people = read_referents(matched, patients.cohort, orphans, death_values, notes)
         patients, strata = matched_strata(patients, people, standard, years, age_offset, notes)
 
-    blocks = list(chunks(draws, BLOCK)) or [slice(0, 0)]
-    tasks = [
-        partial(
-            result_or_refusal, estimate_block, chosen, span, stratum, standard, block, seed, index
-        )
-        for index, stratum in enumerate(strata)
-        for block in blocks
-    ]
-    done = list(run_tasks(tasks, n_jobs=n_jobs, scheduler=scheduler, progress=progress))
-    firsts = report_refusals(done[:: len(blocks)], patients.strata, notes)
-    fits = tuple(block.loss if block else None for block in firsts)
-    remark_on(fits, patients, notes, intervals=bool(bootstrap))
-    census = patients.census()
-    check_referents(fits, census["_mean_age"], patients.strata, notes)
-    figures = side_by_side(fits) if chosen == "flexible" else in_blocks(done, blocks, len(fits))
-    lived, expected, proportion = figures if bootstrap else figures[:, :1]
+    run = partial(run_tasks, n_jobs=n_jobs, scheduler=scheduler, progress=progress)
+    figures = estimate_losses(
+        patients,
+        strata,
+        notes,
+        method=chosen,
+        span=span,
+        standard=standard,
+        draws=draws,
+        intervals=bool(bootstrap),
+        seed=seed,
+        run=run,
+    )
     return Loss(
-        **census,
-        _fits=fits,
-        _measures=measure_estimates(lived, expected, proportion, delta_method=chosen == "flexible"),
-        _backtest=backtest_table(firsts, patients.strata),
+        **figures,
         **record(
             notes,
             patients.tables | {"referents": matched},

@@ -1,28 +1,20 @@
 """`flexible_model`."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from pandas.api.types import is_list_like
 
 from lifetab._core.arguments import Columns, Where, check_count
 from lifetab._notes import Notes
+from lifetab.analysis.model import MOST_DF, fit_patients
 from lifetab.api.fitted import FlexibleModel
 from lifetab.api.record import record
 from lifetab.errors import InputError
-from lifetab.inputs.dates import DAYS_A_YEAR
-from lifetab.inputs.design import read_design
 from lifetab.inputs.namesakes import open_cohort
-from lifetab.inputs.patients import AgeOffset, DeathValues, check_weights, open_patients
+from lifetab.inputs.patients import AgeOffset, DeathValues, open_patients
 from lifetab.inputs.table import TableLike
-from lifetab.inputs.windows import Period, count_window
-from lifetab.survival.expected import hazard_at
-from lifetab.survival.flexible import Terms, fit_model, place_knots
-from lifetab.survival.weighting import as_people
-
-_MOST_DF = 100
+from lifetab.inputs.windows import Period
 
 
 def flexible_model(
@@ -106,7 +98,7 @@ def flexible_model(
     >>> model.predict(times=5)["estimate"].round(2).tolist()
     [0.37]
     """
-    check_count("df", df, 1, _MOST_DF)
+    check_count("df", df, 1, MOST_DF)
     if not isinstance(time_varying, Mapping):
         listed: Any = (
             time_varying if is_list_like(time_varying) else [time_varying] * bool(time_varying)
@@ -126,65 +118,22 @@ def flexible_model(
         hazard_ratio=hazard_ratio,
         delayed_entry=entry is not None,
     )
-    followed = patients.cohort.time + 1e-6
-    everyone, start, rows = count_window(patients, patients.group(followed), period, entry, notes)
-    group, counted = everyone.take(rows), np.zeros(len(start), dtype=bool)
-    counted[rows] = group.dead
-    if not counted.any():
-        raise InputError(
-            f"Nobody in {table.name} died, so there is nothing to model. Check the status."
-        )
-    check_weights(group, notes)
-    weight = as_people(group)
-    design = read_design(replace(patients.cohort, dead=counted), formula, reference)
-
-    lives, diagnosed = group.lives, patients.cohort.diagnosed
-    first_year = patients.lexis.population.first_year
-    if diagnosed is not None and diagnosed.days is not None and first_year is not None:
-        # Years of 365.25 days can miss New Year by a day, so take the year of exit from its date.
-        day = np.floor(diagnosed.days[rows] + group.time * DAYS_A_YEAR + 1e-6).astype(
-            "datetime64[D]"
-        )
-        year = day.astype("datetime64[Y]").astype(float) + 1970.5 - first_year
-        lives = replace(lives, year=year - group.time)
-    splines, names = [(0, df)], list(design.names)
-    for term, own_df in time_varying.items():
-        check_count(f"time_varying[{term!r}]", own_df, 1, _MOST_DF)
-        splines += [(column, own_df) for column in design.columns_of(term)]
-    for column, count in splines:
-        prefix = f"{design.names[column]}:" if column else ""
-        names += [f"{prefix}spline{i + 1}" for i in range(count)]
-    try:
-        deaths = group.time[group.dead], weight[group.dead]
-        terms = Terms(len(design.names), tuple((c, place_knots(*deaths, n)) for c, n in splines))
-        background = hazard_at(lives, group.time[:, None])[:, 0]
-        fit = fit_model(
-            terms,
-            design.z[rows],
-            group.time,
-            start[rows],
-            group.dead,
-            weight,
-            background,
-            names,
-        )
-    except InputError as error:
-        raise InputError(f"No model of {table.name}: {error}") from None
-    if fit.negative:
-        notes.warn(
-            f"The fitted excess hazard is negative at {fit.negative:.1%} of exits, where patients "
-            "would outlive the population. Lower df, or use tail='cure' for life expectancy."
-        )
-    beyond = np.clip(group.time - group.covered, 0, group.time)
-    patients.lexis.report_carried(
-        float(weight @ beyond / (weight @ group.time)), "follow-up", notes
+    fit, names, design, window = fit_patients(
+        patients,
+        notes,
+        formula=formula,
+        df=df,
+        time_varying=time_varying,
+        reference=reference,
+        period=period,
+        entry=entry,
     )
     return FlexibleModel(
         _fit=fit,
         _names=names,
         _design=design,
         _patients=patients,
-        _window=(everyone, start, rows),
+        _window=window,
         **record(
             notes,
             patients.tables,

@@ -6,12 +6,7 @@ import numpy as np
 
 from lifetab._arrays import IntArray
 from lifetab._notes import Notes
-from lifetab.inputs.patients import (
-    AgeOffset,
-    Patients,
-    locate,
-    rows_by_stratum,
-)
+from lifetab.inputs.patients import AgeOffset, Patients, locate, rows_by_stratum
 from lifetab.inputs.referents import Referents
 from lifetab.inputs.standard import Standard
 from lifetab.survival.lifetime import Group

@@ -1,0 +1,138 @@
+"""A change in life expectancy split in each stratum, and the draws behind its intervals."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from lifetab._arrays import FloatArray, IntArray, chunks
+from lifetab._core.running import Progress, run_tasks
+from lifetab._notes import Notes, listing
+from lifetab.analysis.plausibility import check_open_part
+from lifetab.decomposition.kitagawa import Parts, nested
+from lifetab.decomposition.redraw import redraw
+from lifetab.errors import InputError
+from lifetab.inputs.ages import AgeGrid
+from lifetab.inputs.comparison import Comparison
+from lifetab.inputs.mortality import Mortality
+from lifetab.plugins import _calls
+from lifetab.plugins._grouped import GroupedRates
+from lifetab.plugins._protocols import Adjustment
+
+_MAX_DRAWN_CELLS = 100_000_000
+
+_DRAWS_AT_ONCE = 250
+
+# Strata, their rates and their case counts -> parts.
+Split = Callable[[IntArray, FloatArray, FloatArray], Parts]
+
+
+def redraw_parts(
+    split: Split,
+    mortality: Mortality,
+    comparison: Comparison,
+    counts: FloatArray,
+    draws: int,
+    seed: int,
+    notes: Notes,
+    progress: Progress,
+) -> Parts:
+    """Parts with draws on the first axis and strata on the second."""
+    deaths, exposure = (values[comparison.cells] for values in mortality.counts(notes))
+    if deaths[0].size * draws > _MAX_DRAWN_CELLS:
+        raise InputError(
+            f"Intervals would keep {deaths[0].size * draws:,} numbers, over the limit of "
+            f"{_MAX_DRAWN_CELLS:,}. Lower draws, merge ages or causes with regroup, or run "
+            "fewer strata at a time."
+        )
+    count, blocks = len(comparison.pairs), list(chunks(draws, _DRAWS_AT_ONCE))
+    places = [(block, stratum) for stratum in range(count) for block in blocks]
+    tasks = [
+        partial(
+            redraw,
+            partial(split, np.array([stratum])),
+            deaths[:, stratum],
+            exposure[:, stratum],
+            counts[:, stratum],
+            is_open=mortality.rule.is_open,
+            draws=block.stop - block.start,
+            rng=np.random.default_rng(child),
+        )
+        for (block, stratum), child in zip(
+            places, np.random.SeedSequence(seed).spawn(len(places)), strict=True
+        )
+    ]
+    shapes = (), (), deaths.shape[2:], counts.shape[2:]
+    drawn = Parts(*(np.empty((draws, count, *shape)) for shape in shapes))
+    for place, parts in zip(places, run_tasks(tasks, progress=progress), strict=True):
+        for name, values in vars(parts).items():
+            getattr(drawn, name)[place] = values
+    dropped = np.isnan(drawn.e_start).mean(axis=0)
+    if dropped.any():
+        shares = (f"{dropped[i]:.1%}{comparison.pairs.clause(i)}" for i in np.flatnonzero(dropped))
+        notes.warn(
+            "Draws with no finite answer, for want of deaths in the open age group, were dropped: "
+            f"{listing(shares, sep='; ')}. Merge the oldest ages for sounder intervals."
+        )
+    return drawn
+
+
+def split_change(
+    mortality: Mortality,
+    comparison: Comparison,
+    counts: FloatArray,
+    bands: AgeGrid | None,
+    notes: Notes,
+    *,
+    method: str,
+    adjustment: Adjustment | None,
+    sound: bool,
+) -> tuple[Parts, Split]:
+    """The parts, and the function that made them, for the draws.
+
+    `sound` says that the tables passed their own checks, so that those on the parts are of use.
+    """
+    rule, cells = mortality.rule, comparison.cells
+
+    causes, grid = mortality.rates.causes or ("all",), mortality.rates.grid
+    given = GroupedRates(
+        mortality.mx[comparison.cells],
+        counts,
+        comparison.group,
+        comparison.groups,
+        causes,
+        np.append(grid.start, grid.end),
+        np.append(bands.start, bands.end) if bands else np.array([grid.start[0], grid.end]),
+    )
+
+    def split(
+        strata: IntArray, mx: FloatArray, counts: FloatArray, kept_in: Notes | None = None
+    ) -> Parts:
+        if adjustment is not None:
+            adjusted = _calls.adjust(adjustment, replace(given, rates=mx, cases=counts), kept_in)
+            mx, counts = adjusted.rates, adjusted.cases
+        first, last = (rule.take(side[strata]) for side in cells)
+        return nested(method, mx, counts / counts.sum(axis=(-2, -1), keepdims=True), (first, last))
+
+    parts = split(np.arange(len(comparison.pairs)), given.rates, counts, notes)
+    at_fault = np.flatnonzero(~np.isfinite(parts.mortality).all(axis=(1, 2, 3)))
+    if len(at_fault):
+        stratum = at_fault[0]
+        raise InputError(
+            f"At age {mortality.rates.grid.labels[-1]}{comparison.pairs.clause(stratum)}, one "
+            f"cause has every death on one side and none on the other, so {method} has no finite "
+            "answer. Use open_years=10, or method='horiuchi'."
+        )
+    if sound and rule.is_open and comparison.group is None:
+        check_open_part(parts.mortality.sum(axis=(1, 2)), grid.labels[-1], comparison.pairs, notes)
+    if method == "beltran-sanchez":
+        notes.add("In this method, age is where the years are lived, not where mortality changed.")
+    residual = np.abs(parts.residual).max()
+    if residual > 1e-6:
+        reason = "this method is not exactly additive"
+        if method != "beltran-sanchez":
+            reason = "your own a(x) differs between the sides"
+        text = f"The parts miss the change by up to {residual:.2g} years (the residual): {reason}."
+        (notes.warn if residual > 0.05 else notes.add)(text)
+    return parts, split
