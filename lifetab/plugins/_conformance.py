@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lifetab._notes import capture_warnings
+from lifetab._notes import Notes, capture_warnings, listing
 from lifetab.datasets import default_population
-from lifetab.errors import PluginError
-from lifetab.plugins import _calls
+from lifetab.errors import InputError, PluginError
+from lifetab.inputs.table import TableLike, open_table
+from lifetab.plugins import _calls, _samples
 from lifetab.plugins._arms import Arms
 from lifetab.plugins._grouped import GroupedRates
 from lifetab.plugins._registry import components_of, get, kind_of, not_a_component
@@ -20,7 +21,9 @@ from lifetab.survival.curves import Curves
 _ALL, _LAST = slice(None), slice(-1, None)
 
 
-def check(subject: Any) -> list[str]:
+def check(
+    subject: Any, *, data: TableLike | Curves | GroupedRates | Arms | None = None
+) -> list[str]:
     """Raise `PluginError` unless a component keeps its contract; return the names checked.
 
     Each component runs on sample data, whose groups and stages are "early" and "late". It must
@@ -31,6 +34,10 @@ def check(subject: Any) -> list[str]:
     ----------
     subject
         A component, the name of a registered one, or a plugin's module. It is not registered.
+    data
+        Your own data, in place of the sample, for one component. A correction takes a cohort and
+        a simulator population rates, as frames or files. An extrapolator takes `Curves`, an
+        adjustment `GroupedRates` and a weighting `Arms`; give a batch of two or more.
 
     Returns
     -------
@@ -42,7 +49,7 @@ def check(subject: Any) -> list[str]:
     PluginError
         If `subject` is neither a component nor a valid plugin, or a component breaks its contract.
     InputError
-        If no component has that name, or a component refuses the sample data.
+        If no component has that name, `data` does not suit it, or it refuses the data.
 
     Examples
     --------
@@ -52,12 +59,24 @@ def check(subject: Any) -> list[str]:
     """
     subject = get(subject) if isinstance(subject, str) else subject
     components: list[Any] = [subject] if is_dataclass(subject) else components_of(subject)
+    if data is not None and len(components) > 1:
+        names = listing(repr(component.name) for component in components)
+        raise InputError(f"data suits one component, and the plugin has {names}. Check each alone.")
     for component in components:
         kind = kind_of(component)
         if kind is None:
             raise not_a_component(component)
+        run, takes, sample = _CHECKS[kind]
+        given = sample() if data is None else data
+        is_table = not isinstance(given, Curves | GroupedRates | Arms)
+        if not (is_table if takes is None else isinstance(given, takes)):
+            wanted = "a frame or a file" if takes is None else f"a lifetab.{takes.__name__}"
+            raise InputError(
+                f"The {kind} {component.name!r} cannot be checked on a {type(given).__name__}. "
+                f"Give data as {wanted}."
+            )
         with capture_warnings(None):
-            _CHECKS[kind](component)
+            run(component, given)
     return [component.name for component in components]
 
 
@@ -80,14 +99,9 @@ def _check_seeded(component: Any, run: Callable[[np.random.Generator], Any]) -> 
     _require(first.equals(second), component, "all randomness must come from the generator given")
 
 
-def _extrapolator(component: Any) -> None:
-    months = np.arange(601)
-    expected = np.exp(-np.outer([0.001, 0.002, 0.003], months * (1 + months / 200)))
-    observed = expected[:, :97] * np.exp(np.outer([1.2, 0, 0.4], np.expm1(-months[:97] / 30)))
-    at_risk = 1000 * observed[0]
-
+def _extrapolator(component: Any, data: Curves) -> None:
     def curves(rows: slice) -> Curves:
-        return Curves(observed[rows], expected[rows], at_risk)
+        return Curves(data.observed[rows], data.expected[rows], data.at_risk)
 
     asks = getattr(component, "survivor_ages", False)
     _require(isinstance(asks, bool | np.bool_), component, "survivor_ages must be True or False")
@@ -95,80 +109,60 @@ def _extrapolator(component: Any) -> None:
     _check_seeded(component, lambda rng: _calls.extrapolate(component, curves(_ALL), rng))
 
 
-def _adjustment(component: Any) -> None:
-    rng, ages = np.random.default_rng(1), np.array([40, 60, 80, np.inf])
-    rates, cases = rng.uniform(0.01, 0.2, (2, 3, 2, 2, 3)), rng.uniform(50, 99, (2, 3, 2, 3))
-    data = GroupedRates(rates, cases, "stage", ("early", "late"), ("cancer", "other"), ages, ages)
-
+def _adjustment(component: Any, data: GroupedRates) -> None:
     def run(rows: slice) -> list[np.ndarray[Any, Any]]:
-        out = _calls.adjust(
-            component, replace(data, rates=rates[:, rows], cases=cases[:, rows]), None
-        )
+        some = replace(data, rates=data.rates[:, rows], cases=data.cases[:, rows])
+        out = _calls.adjust(component, some, None)
         return [out.rates.swapaxes(0, 1), out.cases.swapaxes(0, 1)]
 
     _check_batch(component, run)
 
 
-def _weighting(component: Any) -> None:
-    control = np.array([[40.0, 60], [50, 50], [30, 80]])
-    screening = np.array([[70.0, 40], [60, 30], [50, 60]])
-    years, strata = (
-        np.array([[12.0, 2], [11, 3], [13, 1]]),
-        pd.DataFrame({"stage": ["early", "late"]}),
-    )
-
-    def run(rows: slice, screening: Any = screening) -> list[np.ndarray[Any, Any]]:
-        arms = Arms(screening[rows], control[rows], years[rows], 15 - years[rows], strata)
+def _weighting(component: Any, data: Arms) -> None:
+    def run(rows: slice, screening: Any = data.screening) -> list[np.ndarray[Any, Any]]:
+        years = data.life_expectancy[rows], data.loss[rows]
+        arms = Arms(screening[rows], data.control[rows], *years, data.strata)
         return list(vars(_calls.weigh(component, arms, None)).values())
 
     _check_batch(component, run)
-    nothing = np.allclose(np.sum(run(_ALL, control), axis=-1), 0)
+    nothing = np.allclose(np.sum(run(_ALL, data.control), axis=-1), 0)
     _require(nothing, component, "arms with the same cases must save no years")
 
 
-def _simulator(component: Any) -> None:
-    population = default_population()
+def _simulator(component: Any, data: TableLike) -> None:
+    population = open_table(data, "the population", Notes()).frame
     _check_seeded(component, lambda rng: _calls.simulate(component, population, rng))
 
 
-def _correction(component: Any) -> None:
-    rng, size = np.random.default_rng(1), 400
-    frame = pd.DataFrame(
-        {
-            "id": np.arange(size),
-            "age": rng.uniform(45, 74, size),
-            "sex": "female",
-            "year": 2000.5,
-            "years": rng.uniform(0.1, 15, size),
-            "status": rng.choice(["alive", "cancer", "other"], size),
-            "detection": rng.choice(["screen", "symptoms"], size),
-            "diameter": rng.uniform(5, 30, size),
-            "density": 0.15,
-            "negative_screens": rng.integers(0, 4, size),
-            "screen_interval": 2.0,
-        }
-    )
-    cohort = ScreenedCohort.read(frame)
+def _correction(component: Any, data: TableLike) -> None:
+    table = ScreenedCohort.read(data)._cohort.table  # first as it is, for errors to name its rows
+    # Positions stand in for the ids, to lead from each corrected row back to its patient.
+    ids = np.arange(len(table))
+    cohort = ScreenedCohort.read(table.frame.drop(columns=table.find("id") or []).assign(id=ids))
     _check_seeded(component, lambda rng: _calls.correct(component, cohort, rng))
-    corrected = _calls.correct(component, cohort, rng)
-    kept = {"id", "age", "years"} <= set(corrected) and corrected["id"].isin(frame["id"]).all()
+    corrected = _calls.correct(component, cohort, np.random.default_rng(1))
+    kept = {"id", "age", "years"} <= set(corrected) and corrected["id"].isin(ids).all()
     _require(bool(kept), component, "each row must keep its id, and give age and years")
-    before, lead = frame.iloc[corrected["id"]], corrected["lead_time"].to_numpy()
-    unmoved = not lead[(before["detection"] == "symptoms").to_numpy()].any()
+    patient, lead = corrected["id"].to_numpy(np.intp), corrected["lead_time"].to_numpy()
+    unmoved = not lead[~cohort.screened[patient]].any()
     _require(unmoved, component, "a cancer found by symptoms has no lead time")
+    before = cohort.delay(np.zeros(len(ids))).iloc[patient]
     change = corrected[["age", "years"]].to_numpy() - before[["age", "years"]].to_numpy()
     moved = np.allclose(change, np.outer(lead, [1, -1]))
     _require(moved, component, "age must rise, and follow-up fall, by the lead time")
-    weights = np.bincount(corrected["id"], corrected.get("weight"))
+    weights = np.bincount(patient, corrected.get("weight"), len(ids))
     _require(
-        weights.max() < 1 + 1e-9, component, "a patient's copies must together weigh at most 1"
+        bool(np.all(weights < cohort.weight * (1 + 1e-9) + 1e-12)),
+        component,
+        "a patient's copies must together weigh at most 1, or her own weight if she has one",
     )
 
 
-_CHECKS = {
-    "extrapolator": _extrapolator,
-    "adjustment": _adjustment,
-    "weighting": _weighting,
-    "simulator": _simulator,
-    "correction": _correction,
+# Kind -> its check, the type of its data (None for a table), and its sample.
+_CHECKS: dict[str, tuple[Callable[[Any, Any], None], type | None, Callable[[], Any]]] = {
+    "extrapolator": (_extrapolator, Curves, _samples.curves),
+    "adjustment": (_adjustment, GroupedRates, _samples.grouped_rates),
+    "weighting": (_weighting, Arms, _samples.arms),
+    "simulator": (_simulator, None, default_population),
+    "correction": (_correction, None, _samples.screened_cohort),
 }
