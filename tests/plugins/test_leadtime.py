@@ -70,8 +70,8 @@ def test_case_fatality_from_a_cohort():
     assert leadtime.case_fatality(cohort) == approx((0.5, 0.5, 0.4))
 
 
-def test_conditional_lead_times_match_a_separate_implementation():
-    for row in pd.read_table(PEERS / "conditional_lead_times.tsv").itertuples():
+def test_conditional_lead_times_match_a_separate_implementation(shared):
+    for row in pd.read_csv(shared("expected/conditional_lead_times.csv")).itertuples():
         before = row.interval_years * np.arange(1, row.negative_screens + 1)
         lead = Conditional().distribution(row.diameter_mm, row.percent_density / 100, before)
         assert lead.mean()[0] == approx(row.mean_lead_years, abs=0.002)
