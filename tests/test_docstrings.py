@@ -1,4 +1,4 @@
-"""Each public function's help text is whole, and its examples run."""
+"""The help text of each public function and method is whole, and its examples run."""
 
 import doctest
 import inspect
@@ -6,6 +6,8 @@ import re
 from importlib import import_module
 
 import pytest
+
+import lifetab as lt
 
 MODULES = [
     "lifetab",
@@ -20,24 +22,51 @@ FUNCTIONS = {
 }
 
 
+def arguments(function):
+    return set(inspect.signature(function).parameters) - {"self"}
+
+
+# The built-in extrapolators have one method, which their protocol describes.
+METHODS = {
+    method.__qualname__: method
+    for owner in (getattr(lt, name) for name in lt.__all__)
+    if inspect.isclass(owner) and owner not in (lt.Blend, lt.Constant, lt.Cure, lt.Rolling)
+    for name, method in inspect.getmembers(owner, inspect.isroutine)
+    if not name.startswith("_")
+    and getattr(method, "__module__", "").startswith("lifetab.")
+    and arguments(method)
+}
+DOCUMENTED = FUNCTIONS | METHODS
+NEED_EXAMPLES = {
+    *FUNCTIONS,
+    *(f"LifeTable.{name}" for name in ("expectancy", "summary", "by_cause")),
+    *(f"Decomposition.{name}" for name in ("aggregate", "gap")),
+    "Loss.contrast",
+    *(f"FlexibleModel.{name}" for name in ("predict", "loss", "patient_loss", "as_if")),
+}
+
+
 def sections(function):
     parts = re.split(r"^(\w+)\n-+\n", inspect.getdoc(function) or "", flags=re.M)
     return dict(zip(parts[1::2], parts[2::2], strict=True))
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize("name", DOCUMENTED)
 def test_every_parameter_and_the_result_are_described(name):
-    found, signature = sections(FUNCTIONS[name]), inspect.signature(FUNCTIONS[name])
+    found, signature = sections(DOCUMENTED[name]), inspect.signature(DOCUMENTED[name])
     entries = re.findall(r"^\S.*", found.get("Parameters", ""), re.M)
-    assert set(re.findall(r"\w+", " ".join(entries))) == set(signature.parameters)
+    assert set(re.findall(r"\w+", " ".join(entries))) == arguments(DOCUMENTED[name])
     assert signature.return_annotation is None or {"Returns", "Yields"} & set(found)
     assert "Raises" in found or name.rpartition(".")[0] != "lifetab"
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+SHOW_EXAMPLES = {name for name in METHODS if "Examples" in sections(METHODS[name])}
+
+
+@pytest.mark.parametrize("name", sorted(NEED_EXAMPLES | SHOW_EXAMPLES))
 def test_the_examples_print_what_they_show(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    examples = sections(FUNCTIONS[name]).get("Examples", "")
+    examples = sections(DOCUMENTED[name]).get("Examples", "")
     test = doctest.DocTestParser().get_doctest(examples, {}, name, None, 0)
     failed, attempted = doctest.DocTestRunner().run(test)
     assert attempted > 0

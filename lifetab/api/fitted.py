@@ -93,7 +93,23 @@ class FlexibleModel(Result):
         return np.exp(self._fit.terms.varying[0][1])
 
     def to_frame(self, confidence: float = 0.95) -> pd.DataFrame:
-        """term, estimate, se, and the limits low and high."""
+        """The coefficients with their limits.
+
+        Parameters
+        ----------
+        confidence
+            The level of the limits.
+
+        Returns
+        -------
+        DataFrame
+            term, estimate, se, and the limits low and high.
+
+        Raises
+        ------
+        InputError
+            If `confidence` is not between 0 and 1.
+        """
         check_confidence(confidence)
         frame = self.coefficients.reset_index()
         low, high = Estimate(self._fit.beta, loadings=self._fit.root.T).limits(confidence)
@@ -111,13 +127,49 @@ class FlexibleModel(Result):
         tail_from: float | None = None,
         confidence: float = 0.95,
     ) -> pd.DataFrame:
-        """keys..., time, estimate, se, low, high: for each row of `data`, or the cohort's mean.
+        """Survival or a hazard, for each row of `data` or as the cohort's mean.
 
-        With `by` or `standardise`, the rows of `data` are averaged too.
+        Parameters
+        ----------
+        data
+            People with the formula's columns. With `by` or `standardise`, they are averaged too.
+        times
+            Years since diagnosis, up to 150.
+        measure
+            "relative_survival", "excess_hazard", or their all-cause "survival" and "hazard", for
+            which `data` also needs age, and sex and a date if the population has them. A mean
+            hazard is that of the mean survival curve.
+        by, standardise, tail, tail_from
+            See `FlexibleModel`.
+        confidence
+            The level of the limits.
 
-        `measure` is "relative_survival", "excess_hazard", or their all-cause "survival" and
-        "hazard", for which `data` also needs age, sex and a date. A mean hazard is that of the
-        mean survival curve.
+        Returns
+        -------
+        DataFrame
+            keys..., time, estimate, se, low, high. The keys are `by`, or the columns of `data`
+            where its rows are not averaged.
+
+        Raises
+        ------
+        InputError
+            If an option is invalid, `tail_from` comes with the "linear" tail, a hazard is asked for
+            at time 0, `data` lacks a column or has a level that the model has not seen, or a
+            stratum lacks an age band of the standard.
+
+        Examples
+        --------
+        A hazard of 0.5 against the population's 0.1 gives a relative survival of exp(-0.4 t).
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import lifetab as lt
+        >>> rates = pd.DataFrame({"age": ["60+"], "rate": 0.1})
+        >>> years = -np.log(np.arange(0.5, 500) / 500) / 0.5
+        >>> cohort = pd.DataFrame({"age": 60, "years": years, "dead": 1})
+        >>> model = lt.flexible_model(cohort, population=rates, formula="1", df=1)
+        >>> model.predict(times=[1, 2])["estimate"].round(2).tolist()
+        [0.67, 0.45]
         """
         check_choice("measure", measure, MEASURES)
         check_confidence(confidence)
@@ -153,10 +205,48 @@ class FlexibleModel(Result):
         proportion: str = "ratio-of-means",
         confidence: float = 0.95,
     ) -> Loss:
-        """Mean loss of life expectancy, with the columns of `loss_of_life_expectancy`.
+        """Mean loss of life expectancy: the cohort's own, or that of the people in `data`.
 
-        It is the cohort's own, or that of the people in `data`. `proportion` is "ratio-of-means"
-        (mean loss over mean expected life) or "mean-of-ratios".
+        Parameters
+        ----------
+        data
+            People with the formula's columns, age, and what else the population's rates need.
+        by, standardise, tail, tail_from
+            See `FlexibleModel`.
+        horizon, discount
+            Count only this many years from diagnosis; discount at this yearly rate, such as 0.03.
+        proportion
+            "ratio-of-means" (mean loss over mean expected life) or "mean-of-ratios".
+        confidence
+            The level of the limits.
+
+        Returns
+        -------
+        Loss
+            Its `to_frame()` has the columns of `loss_of_life_expectancy`: by..., patients,
+            mean_age, life_expectancy, referent_expectancy, loss and proportion_lost (these four
+            with `_low` and `_high`), and share_extrapolated.
+
+        Raises
+        ------
+        InputError
+            If an option is invalid, `tail_from` comes with the "linear" tail, `data` lacks a column
+            or has a level that the model has not seen, the population lacks someone's rates, or a
+            stratum lacks an age band of the standard.
+
+        Examples
+        --------
+        Patients live 1 / 0.5 = 2 years, where people like them live 1 / 0.1 = 10.
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import lifetab as lt
+        >>> rates = pd.DataFrame({"age": ["60+"], "rate": 0.1})
+        >>> years = -np.log(np.arange(0.5, 500) / 500) / 0.5
+        >>> cohort = pd.DataFrame({"age": 60, "years": years, "dead": 1})
+        >>> model = lt.flexible_model(cohort, population=rates, formula="1", df=1)
+        >>> model.loss().to_frame()["loss"].round(1).tolist()
+        [8.0]
         """
         check_choice("proportion", proportion, ("ratio-of-means", "mean-of-ratios"))
         check_confidence(confidence)
@@ -208,7 +298,42 @@ class FlexibleModel(Result):
         discount: float = 0,
         confidence: float = 0.95,
     ) -> pd.DataFrame:
-        """Each patient's id and covariates, and the four measures of `loss` with their limits."""
+        """Each patient's own loss of life expectancy.
+
+        Parameters
+        ----------
+        tail, tail_from
+            See `FlexibleModel`.
+        horizon, discount
+            Count only this many years from diagnosis; discount at this yearly rate, such as 0.03.
+        confidence
+            The level of the limits.
+
+        Returns
+        -------
+        DataFrame
+            On the cohort's index: the covariates, id if there is one, and life_expectancy,
+            referent_expectancy, loss and proportion_lost, each with `_low` and `_high`.
+
+        Raises
+        ------
+        InputError
+            If an option is invalid, or `tail_from` comes with the "linear" tail.
+
+        Examples
+        --------
+        Each patient can expect 1 / 0.5 = 2 years, in place of 1 / 0.1 = 10.
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import lifetab as lt
+        >>> rates = pd.DataFrame({"age": ["60+"], "rate": 0.1})
+        >>> years = -np.log(np.arange(0.5, 500) / 500) / 0.5
+        >>> cohort = pd.DataFrame({"age": 60, "years": years, "dead": 1})
+        >>> model = lt.flexible_model(cohort, population=rates, formula="1", df=1)
+        >>> model.patient_loss()["loss"].head(3).round(1).tolist()
+        [8.0, 8.0, 8.0]
+        """
         check_confidence(confidence)
         table, start = self._patients.cohort.table, self._tail_start(tail, tail_from)
         years = self._years(
@@ -234,10 +359,48 @@ class FlexibleModel(Result):
         discount: float = 0,
         confidence: float = 0.95,
     ) -> pd.DataFrame:
-        """The same patients with other covariates, such as `{"stage": "localised"}`.
+        """The loss of the same patients, had they other covariates.
 
-        Gives by..., patients, loss, loss_as_if and years_gained, with limits. Expected survival
-        stays each patient's own, unlike in `Loss.contrast`, which compares different patients.
+        Expected survival stays each patient's own, unlike in `Loss.contrast`, which compares
+        different patients.
+
+        Parameters
+        ----------
+        values
+            What every patient is given, such as `{"stage": "localised"}`.
+        by, standardise, tail, tail_from
+            See `FlexibleModel`.
+        horizon, discount
+            Count only this many years from diagnosis; discount at this yearly rate, such as 0.03.
+        confidence
+            The level of the limits.
+
+        Returns
+        -------
+        DataFrame
+            by..., patients, and loss, loss_as_if and years_gained, each with `_low` and `_high`.
+
+        Raises
+        ------
+        InputError
+            If `values` is empty or names a covariate or level that the model lacks, an option is
+            invalid, `tail_from` comes with the "linear" tail, or a stratum lacks an age band of the
+            standard.
+
+        Examples
+        --------
+        Patients live 1 / 0.2 = 5 years at stage I and 1 / 0.5 = 2 at stage IV.
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import lifetab as lt
+        >>> rates = pd.DataFrame({"age": ["60+"], "rate": 0.1})
+        >>> unit = -np.log(np.arange(0.5, 500) / 500)
+        >>> cohort = pd.DataFrame({"age": 60, "years": [*unit / 0.2, *unit / 0.5], "dead": 1})
+        >>> cohort["stage"] = ["I"] * 500 + ["IV"] * 500
+        >>> model = lt.flexible_model(cohort, population=rates, formula="stage", df=1)
+        >>> model.as_if({"stage": "I"}, by="stage")["years_gained"].round(1).tolist()
+        [0.0, 3.0]
         """
         check_confidence(confidence)
         data, start = self._design.data, self._tail_start(tail, tail_from)
@@ -381,7 +544,25 @@ class FlexibleModel(Result):
         )
 
     def plot(self, ax: "Axes | None" = None, *, by: Keys = None) -> "Axes":
-        """Fitted against Kaplan-Meier survival; by default, by the first categorical covariate."""
+        """Fitted against Kaplan-Meier survival, with a panel for each stratum.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default, a new figure.
+        by
+            Key columns; by default, the first categorical covariate.
+
+        Returns
+        -------
+        Axes
+            The first panel.
+
+        Raises
+        ------
+        InputError
+            If `by` names a column that the cohort lacks.
+        """
         from lifetab.report.survival_plot import plot_model
 
         by = list(self._design.levels)[:1] if by is None else by

@@ -42,7 +42,23 @@ class GroupedRates:
     bands: FloatArray
 
     def index(self, group: Any) -> int:
-        """The position of a group that a user has named."""
+        """The position of a group that a user has named.
+
+        Parameters
+        ----------
+        group
+            A value of the group column.
+
+        Returns
+        -------
+        int
+            Its position in `groups`.
+
+        Raises
+        ------
+        InputError
+            If there is no such group, or no group column.
+        """
         if self.group is None:
             raise InputError(f"There is no group {group!r}. Give decompose a group and its cases.")
         found = np.flatnonzero(same_values(self.groups, group))
@@ -51,9 +67,25 @@ class GroupedRates:
         return int(found[0])
 
     def lay_out(self, data: TableLike, column: str) -> tuple[FloatArray, FloatArray]:
-        """A user's table of `column` by group and perhaps age, on the ages and on the bands.
+        """Put a user's values on the ages and on the bands.
 
-        The shapes are (groups, ages) and (groups, bands). A group with no rows gets zeros.
+        Parameters
+        ----------
+        data
+            A table by group and perhaps age. A group with no rows gets zeros.
+        column
+            Its column of numbers, zero or more.
+
+        Returns
+        -------
+        tuple of two ndarrays
+            The shapes are (groups, ages) and (groups, bands).
+
+        Raises
+        ------
+        InputError
+            If a column is missing, a value or group cannot be read, a row is repeated or missing,
+            the table does not cover the ages and bands, or a value changes inside one of them.
         """
         table = open_table(data, f"the {column} table", Notes())
         values = numbers(table, table.require(column))

@@ -36,9 +36,24 @@ class Extrapolator(Component, Protocol):
     """
 
     def extrapolate(self, curves: Curves, rng: np.random.Generator | None) -> FloatArray:
-        """Lifetime survival in the shape of `curves.expected`; see `Curves.extend`.
+        """Carry each curve of a batch past the end of follow-up.
 
-        `rng` is None for the estimate, and a generator for the bootstrap draws.
+        Parameters
+        ----------
+        curves
+            Observed and expected survival, by month.
+        rng
+            None for the estimate, and a generator for the bootstrap draws.
+
+        Returns
+        -------
+        ndarray
+            Lifetime survival in the shape of `curves.expected`; see `Curves.extend`.
+
+        Raises
+        ------
+        InputError
+            If the method cannot be used on these curves, as when follow-up is too short.
         """
 
 
@@ -47,7 +62,23 @@ class Adjustment(Component, Protocol):
     """Changes rates and cases before a decomposition, and in each of its draws."""
 
     def adjust(self, data: GroupedRates) -> GroupedRates:
-        """The same data with other `rates` or `cases`, in the same shapes."""
+        """Change the rates or cases of both sides.
+
+        Parameters
+        ----------
+        data
+            A batch of strata or draws.
+
+        Returns
+        -------
+        GroupedRates
+            The same data with other `rates` or `cases`, in the same shapes.
+
+        Raises
+        ------
+        InputError
+            If the user's parameters do not fit the data.
+        """
 
 
 @runtime_checkable
@@ -55,7 +86,18 @@ class Weighting(Component, Protocol):
     """Turns stratum losses and a shift between strata into life-years."""
 
     def weigh(self, arms: Arms) -> Contributions:
-        """Each stratum's part, for every member of the batch."""
+        """Share the life-years among the strata.
+
+        Parameters
+        ----------
+        arms
+            Both arms' cases, and each stratum's life expectancy and loss.
+
+        Returns
+        -------
+        Contributions
+            Each stratum's part, for every member of the batch.
+        """
 
 
 @runtime_checkable
@@ -63,7 +105,20 @@ class Simulator(Component, Protocol):
     """Makes a cohort whose truth is known."""
 
     def simulate(self, population: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-        """A tidy cohort with a `scenario` column, from tidy population rates."""
+        """Draw a cohort.
+
+        Parameters
+        ----------
+        population
+            Tidy population rates.
+        rng
+            The source of all random numbers.
+
+        Returns
+        -------
+        DataFrame
+            A tidy cohort with a `scenario` column.
+        """
 
 
 @runtime_checkable
@@ -71,4 +126,22 @@ class Correction(Component, Protocol):
     """Takes screening's lead time out of a cohort."""
 
     def correct(self, cohort: ScreenedCohort, rng: np.random.Generator) -> pd.DataFrame:
-        """A tidy cohort with a `lead_time` column; see `ScreenedCohort.delay`."""
+        """Move diagnoses to when they would have come without screening.
+
+        Parameters
+        ----------
+        cohort
+            The patients, and how each cancer was found.
+        rng
+            The source of all random numbers.
+
+        Returns
+        -------
+        DataFrame
+            A tidy cohort with a `lead_time` column; see `ScreenedCohort.delay`.
+
+        Raises
+        ------
+        InputError
+            If the cohort lacks what the correction needs.
+        """

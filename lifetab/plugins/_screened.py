@@ -46,7 +46,28 @@ class ScreenedCohort:
         columns: Mapping[str, str] | None = None,
         where: Mapping[str, Any] | None = None,
     ) -> "ScreenedCohort":
-        """Validate a table as `correct` does."""
+        """Validate a table as `correct` does.
+
+        Parameters
+        ----------
+        cohort
+            One row a patient, as for `loss_of_life_expectancy`, with a `detection` of "screen" or
+            "symptoms".
+        death_values
+            Every value of `status` that means death; the others are then censored.
+        columns, where
+            `{"age": "agediag"}` names a role's column; `{"stage": "distant"}` picks patients.
+
+        Returns
+        -------
+        ScreenedCohort
+            What a correction is given.
+
+        Raises
+        ------
+        InputError
+            If a column is missing, or a row cannot be read.
+        """
         table = open_cohort(cohort, Notes(), columns=columns, where=where)
         if death_values is None and table.first_of("dead", "status") == "status":
             # Corrections need the cause of each death, which death_values could not supply.
@@ -100,20 +121,86 @@ class ScreenedCohort:
         return self.dead & (words == "cancer")
 
     def has(self, column: str) -> bool:
+        """Whether the cohort has a column.
+
+        Parameters
+        ----------
+        column
+            Its name, in any letter case, or its role.
+
+        Returns
+        -------
+        bool
+            True if it is there.
+
+        Raises
+        ------
+        InputError
+            If several columns could be the one meant.
+        """
         return self._cohort.table.find(column) is not None
 
     def column(self, name: str) -> "pd.Series[Any]":
-        """A column, found in any letter case."""
+        """A column, as the user gave it.
+
+        Parameters
+        ----------
+        name
+            Its name, in any letter case, or its role.
+
+        Returns
+        -------
+        Series
+            One value a patient.
+
+        Raises
+        ------
+        InputError
+            If no column, or more than one, fits `name`.
+        """
         return self.frame[self._cohort.table.require(name)]
 
     def numbers(self, column: str, needed: BoolArray) -> FloatArray:
-        """A column of numbers, zero or more. Rows that are not `needed` are NaN, and not judged."""
+        """A column of numbers, zero or more.
+
+        Parameters
+        ----------
+        column
+            Its name, in any letter case, or its role.
+        needed
+            True for each patient whose value is wanted. Other rows are not judged.
+
+        Returns
+        -------
+        ndarray, shape (patients,)
+            NaN in the rows that are not `needed`.
+
+        Raises
+        ------
+        InputError
+            If the column is missing, or a needed value is blank, negative or no number.
+        """
         table, values = self._cohort.table, np.full(len(needed), np.nan)
         values[needed] = numbers(table.take(needed), table.require(column))
         return values
 
     def reject(self, bad: BoolArray, column: str, problem: str, fix: str) -> None:
-        """Raise `InputError` for the first `bad` row, if any: '<value> <problem>. <fix>'."""
+        """Refuse the first `bad` row, if there is one.
+
+        Parameters
+        ----------
+        bad
+            True for each patient at fault.
+        column
+            The column whose value the message shows.
+        problem, fix
+            The rest of the message: '<value> <problem>. <fix>'.
+
+        Raises
+        ------
+        InputError
+            If any row is `bad`, or the column is missing.
+        """
         table = self._cohort.table
         table.reject(bad, table.require(column), problem, fix)
 
@@ -129,12 +216,21 @@ class ScreenedCohort:
 
         Parameters
         ----------
+        lead_time
+            Years, with one value for each new row.
         rows
-            The patient behind each value, where some are copied or left out.
+            The position of the patient behind each value, where some are copied or left out.
         share
             The part of her weight that each copy carries.
         **columns
             Further columns, with one value for each new row.
+
+        Returns
+        -------
+        DataFrame
+            id, age, years, dead, lead_time, `columns` and the cohort's other columns, without its
+            dates; year if diagnoses are dated; and weight if there are weights or `share`. Ages in
+            completed years also gain half a year.
         """
         cohort, table = self._cohort, self._cohort.table
         rows = np.arange(len(table)) if rows is None else rows

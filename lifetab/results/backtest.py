@@ -62,7 +62,18 @@ class Backtest(Result):
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The extrapolated curve over the observed one, with a panel for each stratum."""
+        """The extrapolated curve over the observed one, with a panel for each stratum.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default, a new figure.
+
+        Returns
+        -------
+        Axes
+            The first panel.
+        """
         from lifetab.report.loss_plot import plot_backtest
 
         return plot_backtest(ax, self._strata, self._trials, self.settings["horizon"])

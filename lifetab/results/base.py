@@ -62,7 +62,18 @@ class Result(ABC):
 
     @abstractmethod
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw on `ax`, or on a new figure. With several panels, the first is returned."""
+        """Draw the result.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default, a new figure.
+
+        Returns
+        -------
+        Axes
+            With several panels, the first.
+        """
 
     def summary(self) -> pd.DataFrame:
         """The main figures."""
@@ -73,8 +84,18 @@ class Result(ABC):
         return reading.as_frame(self._reading)
 
     def derived_from(self, *sources: "Result | pd.DataFrame") -> Self:
-        """For a plugin's result: a copy that also has the reading of `sources`, and spares their
-        files when it is saved. A source is a result, or a frame that a verb returned."""
+        """Tie a plugin's result to what it was computed from.
+
+        Parameters
+        ----------
+        *sources
+            Results, or frames that a verb returned.
+
+        Returns
+        -------
+        Result
+            A copy that also has the reading of `sources`, and spares their files when it is saved.
+        """
         notes = Notes()
         for source in (self, *sources):
             if isinstance(source, Result):
@@ -87,7 +108,19 @@ class Result(ABC):
         return derived
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a table, a plot or a page, by the suffix. An input is never overwritten."""
+        """Write a table, a plot or a page, by the suffix. An input is never overwritten.
+
+        Parameters
+        ----------
+        path
+            Ends in .csv, .json or .xlsx for `to_frame()`; .png, .svg or .pdf for the plot; or .html
+            for a page.
+
+        Raises
+        ------
+        InputError
+            If the suffix is none of these, the folder does not exist, or the file is an input.
+        """
         from lifetab.report.output import save
 
         save(self, Path(path), inputs=self._inputs)

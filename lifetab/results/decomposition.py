@@ -114,8 +114,31 @@ class Decomposition(Result):
         ages
             A width, the starts of the wider groups (`[0, 1, 15, 65]`), or "all".
         causes, groups
-            `{"circulatory": ["cardiac", "cerebrovascular"]}`, `{"cardiac": "circulatory"}`,
-            or "all". Whatever is not mentioned stays as it is.
+            `{"circulatory": ["cardiac", "cerebrovascular"]}`, `{"cardiac": "circulatory"}`, or
+            "all". Whatever is not mentioned stays as it is.
+
+        Returns
+        -------
+        Decomposition
+            The same change in fewer parts, with the same columns.
+
+        Raises
+        ------
+        InputError
+            If `ages` do not rise from the first age or would cut an age group, or a cause or group
+            is unknown or is put in two places.
+
+        Examples
+        --------
+        The death rate falls from 0.05 to 0.04, so all ages together add 25 - 20 years.
+
+        >>> import pandas as pd
+        >>> import lifetab as lt
+        >>> data = pd.DataFrame({"year": [2000, 2000, 2010, 2010], "age": [60, 65] * 2})
+        >>> data["rate"] = [0.05, 0.05, 0.04, 0.04]
+        >>> change = lt.decompose(data, compare="year", start=2000, end=2010, ax_rule="constant")
+        >>> change.aggregate(ages="all").to_frame()["contribution"].round(2).tolist()
+        [5.0]
         """
         grid, bands, notes = self._grid, self._bands, self.notes
         firsts, band_firsts = np.arange(len(grid)), np.arange(len(bands or [None]))
@@ -159,8 +182,35 @@ class Decomposition(Result):
     def gap(self, *, compare: str, start: Any, end: Any) -> Self:
         """How the gap between two strata changed: the parts of `end` minus those of `start`.
 
-        After `decompose(compare="year", by="sex", ...)`, `gap(compare="sex", start="male",
-        end="female")` splits the change in women's lead. `e_start` and `e_end` are then the gap.
+        Parameters
+        ----------
+        compare
+            One of the `by` keys.
+        start, end
+            Two of its values.
+
+        Returns
+        -------
+        Decomposition
+            By the remaining keys. Its `e_start` and `e_end` are the gap, before and after.
+
+        Raises
+        ------
+        InputError
+            If `compare` is no key, a stratum lacks `start` or `end`, or this is already a gap.
+
+        Examples
+        --------
+        Men go from 20 years to 25 and women from 25 to 40, so women's lead grows from 5 to 15.
+
+        >>> import pandas as pd
+        >>> import lifetab as lt
+        >>> data = pd.DataFrame({"sex": ["male", "female"] * 2, "year": [2000, 2000, 2010, 2010]})
+        >>> data = data.assign(age="60+", rate=[0.05, 0.04, 0.04, 0.025])
+        >>> change = lt.decompose(data, compare="year", start=2000, end=2010, by="sex")
+        >>> lead = change.gap(compare="sex", start="male", end="female")
+        >>> lead.summary().loc[0, ["e_start", "e_end", "change"]].round(2).tolist()
+        [5.0, 15.0, 10.0]
         """
         if self.settings.get("gap"):
             raise InputError("This is already the change in a gap. Start from the decomposition.")
@@ -286,11 +336,29 @@ class Decomposition(Result):
         return paragraph(text, describe_tables(settings, self._rules), options)
 
     def plot(self, ax: "Axes | None" = None, *, top: int = 7, over: str | None = None) -> "Axes":
-        """Stacked contributions by age for the `top` causes, with a panel for each stratum.
+        """Stacked contributions by age, with a panel for each stratum.
 
         A grid of over 25 ages is drawn in five-year groups; `aggregate` first for others.
-        `over` names a key, such as the year, to put along the axis in place of age; a series of
-        steps is drawn that way unless `over="age"`.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default, a new figure.
+        top
+            How many causes to show by name.
+        over
+            A key, such as the year, to put along the axis in place of age. A series of steps is
+            drawn that way unless `over="age"`.
+
+        Returns
+        -------
+        Axes
+            The first panel.
+
+        Raises
+        ------
+        InputError
+            If `top` is not a whole number from 1 up, or `over` is no key.
         """
         from lifetab.report.decomposition_plot import plot_by_age, plot_series
 

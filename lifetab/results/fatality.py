@@ -64,7 +64,18 @@ class FatalityRates(Result):
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Each cause's rate over all ages by year of diagnosis, with a panel for each group."""
+        """Each cause's rate over all ages by year of diagnosis, with a panel for each group.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default, a new figure.
+
+        Returns
+        -------
+        Axes
+            The first panel.
+        """
         from lifetab.report.cohort_plot import plot_fatality
 
         return plot_fatality(ax, self.summary(), self.settings["by"])

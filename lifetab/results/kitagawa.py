@@ -64,7 +64,18 @@ class RateDecomposition(Result):
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Both components by group, with a panel for each stratum."""
+        """Both components by group, with a panel for each stratum.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default, a new figure.
+
+        Returns
+        -------
+        Axes
+            The first panel.
+        """
         from lifetab.report.decomposition_plot import plot_rate_decomposition
 
         return plot_rate_decomposition(ax, self._effects, self._strata, self._groups, self.settings)

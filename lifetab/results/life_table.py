@@ -117,9 +117,35 @@ class LifeTable(Result):
     def expectancy(
         self, age: float | None = None, until: float | None = None
     ) -> "float | pd.Series[float]":
-        """Years left at `age` (the first, by default); with `until`, those before that age.
+        """Years left at an age.
 
-        A number where there is no `by`, and otherwise a Series indexed by the keys.
+        Parameters
+        ----------
+        age
+            Where an age group starts; by default, the first.
+        until
+            Count only the years before this age, where an age group starts or ends.
+
+        Returns
+        -------
+        float or Series
+            A number where there is no `by`, and otherwise a Series indexed by the keys.
+
+        Raises
+        ------
+        InputError
+            If no age group starts at `age`, or `until` is not the edge of one past `age`.
+
+        Examples
+        --------
+        A rate of 0.02 leaves 1 / 0.02 years, of which 50 (1 - exp(-0.2)) fall in the first ten.
+
+        >>> import pandas as pd
+        >>> import lifetab as lt
+        >>> data = pd.DataFrame({"age": [60, 65, 70], "rate": 0.02})
+        >>> table = lt.life_table(data, ax_rule="constant")
+        >>> round(table.expectancy(65), 2), round(table.expectancy(60, until=70), 2)
+        (50.0, 9.06)
         """
         first = self._index(age)
         stop = len(self._grid) if until is None else self._grid.index(until, "until")
@@ -132,7 +158,34 @@ class LifeTable(Result):
         return self._strata.frame({"ex": years}).set_index(self._strata.names)["ex"]
 
     def summary(self, age: float | None = None) -> pd.DataFrame:
-        """by..., age, ex with any extra columns of `to_frame`, and disparity (e-dagger)."""
+        """Life expectancy and lifespan disparity at one age.
+
+        Parameters
+        ----------
+        age
+            Where an age group starts; by default, the first.
+
+        Returns
+        -------
+        DataFrame
+            by..., age, ex with any extra columns of `to_frame`, and disparity (e-dagger).
+
+        Raises
+        ------
+        InputError
+            If no age group starts at `age`.
+
+        Examples
+        --------
+        At a constant rate of 0.02, everyone has 50 years left, so each death loses 50.
+
+        >>> import pandas as pd
+        >>> import lifetab as lt
+        >>> data = pd.DataFrame({"age": [60, 65, 70], "rate": 0.02})
+        >>> table = lt.life_table(data, ax_rule="constant")
+        >>> table.summary(65).loc[0, ["age", "ex", "disparity"]].round(2).tolist()
+        [65.0, 50.0, 50.0]
+        """
         first, ex = self._index(age), kernel.expectancy(self._cells)
         columns = {
             "ex": ex,
@@ -143,7 +196,35 @@ class LifeTable(Result):
         return self._strata.frame(ages | {name: v[:, first] for name, v in columns.items()})
 
     def by_cause(self, age: float | None = None) -> pd.DataFrame:
-        """by..., cause, probability (of dying of it), years_gained (were it deleted), at `age`."""
+        """What each cause of death costs those alive at an age.
+
+        Parameters
+        ----------
+        age
+            Where an age group starts; by default, the first.
+
+        Returns
+        -------
+        DataFrame
+            by..., cause, probability (of dying of it), years_gained (were it deleted). The gain is
+            infinite, with a warning, for a cause of every death in an open last age group.
+
+        Raises
+        ------
+        InputError
+            If the data have no causes, or no age group starts at `age`.
+
+        Examples
+        --------
+        Without cancer the rate falls from 0.05 to 0.04, and life expectancy rises from 20 to 25.
+
+        >>> import pandas as pd
+        >>> import lifetab as lt
+        >>> data = pd.DataFrame({"age": "60+", "cause": ["cancer", "other"], "rate": [0.01, 0.04]})
+        >>> causes = lt.life_table(data).by_cause().set_index("cause")
+        >>> causes.loc["cancer", ["probability", "years_gained"]].round(2).tolist()
+        [0.2, 5.0]
+        """
         if self._shares is None:
             raise InputError("The data have no causes. Add a 'cause' column.")
         ages = slice(self._index(age), None)
@@ -197,7 +278,25 @@ class LifeTable(Result):
         return paragraph(text, describe_options(self.settings))
 
     def plot(self, ax: "Axes | None" = None, *, column: str = "lx") -> "Axes":
-        """One column of `to_frame` by age, with a line for each stratum."""
+        """One column of `to_frame` by age, with a line for each stratum.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default, a new figure.
+        column
+            "lx", "ex", "mx", "qx", "dx" or, for a table made with `without`, "years_gained".
+
+        Returns
+        -------
+        Axes
+            The first panel.
+
+        Raises
+        ------
+        InputError
+            If `column` is none of these.
+        """
         from lifetab.report.table_plot import plot_life_table
 
         return plot_life_table(ax, self.to_frame(), self._strata, self._grid.start, column)

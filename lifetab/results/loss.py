@@ -116,11 +116,41 @@ class Loss(Result):
         return self._strata.frame(columns, np.array([len(found) for found in rivals]))
 
     def contrast(self, reference: Any) -> pd.DataFrame:
-        """by..., and each measure minus the reference stratum's, with limits.
+        """Each stratum's measures minus those of a reference stratum.
 
         This compares different patients; `FlexibleModel.as_if` compares the same ones.
-        `reference` is a value of the only key, a tuple with one for each, or a mapping. A mapping
-        of some keys, such as `{"stage": "localised"}`, compares within each level of the others.
+
+        Parameters
+        ----------
+        reference
+            A value of the only key, a tuple with one for each, or a mapping. A mapping of some
+            keys, such as `{"stage": "localised"}`, compares within each level of the others.
+
+        Returns
+        -------
+        DataFrame
+            by..., and the differences in life_expectancy, referent_expectancy, loss and
+            proportion_lost, each with `_low` and `_high` unless `bootstrap=0`. Reference strata
+            have no rows.
+
+        Raises
+        ------
+        InputError
+            If there is only one stratum, or `reference` does not pick a stratum for each
+            comparison.
+
+        Examples
+        --------
+        Patients live four years at stage I and one at stage IV, so stage IV loses three more.
+
+        >>> import pandas as pd
+        >>> import lifetab as lt
+        >>> cohort = pd.DataFrame({"stage": ["I", "IV"] * 20, "years": [4.0, 1.0] * 20})
+        >>> cohort = cohort.assign(age=80.5, dead=1)
+        >>> rates = pd.DataFrame({"age": ["80+"], "rate": 0.1})
+        >>> loss = lt.loss_of_life_expectancy(cohort, population=rates, by="stage", bootstrap=0)
+        >>> loss.contrast("I")["loss"].round(2).tolist()
+        [3.0]
         """
         rows, bases = reference_rows(self._strata, reference)
         changes = {
@@ -195,7 +225,18 @@ class Loss(Result):
         return paragraph(*sentences, describe_options(settings, random=loss.draws is not None))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Both curves with the loss shaded and the extrapolated part dashed; a panel a stratum."""
+        """Both curves with the loss shaded and the extrapolated part dashed; a panel a stratum.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default, a new figure.
+
+        Returns
+        -------
+        Axes
+            The first panel.
+        """
         from lifetab.report.loss_plot import plot_loss
 
         return plot_loss(ax, self.to_frame(), self._strata, self._fits, self.settings)

@@ -73,7 +73,18 @@ class Match(Result):
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The standardised difference in each variable."""
+        """The standardised difference in each variable.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default, a new figure.
+
+        Returns
+        -------
+        Axes
+            The only panel.
+        """
         from lifetab.report.cohort_plot import plot_balance
 
         return plot_balance(ax, self.balance)

@@ -77,7 +77,18 @@ class LifeYearsSaved(Result):
         return paragraph(text, describe_options(settings, random=bool(draws)))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Each stratum's part of both measures, and their totals with intervals."""
+        """Each stratum's part of both measures, and their totals with intervals.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default, a new figure.
+
+        Returns
+        -------
+        Axes
+            The only panel.
+        """
         from lifetab.report.cohort_plot import plot_saved
 
         parts, totals = self.by_stratum(), self.to_frame()

@@ -92,7 +92,18 @@ class RelativeSurvival(Result):
         return paragraph(text, times, describe_options(settings))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The estimate and its limits at the times asked for; ask for many to draw a curve."""
+        """The estimate and its limits at the times asked for; ask for many to draw a curve.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default, a new figure.
+
+        Returns
+        -------
+        Axes
+            The first panel.
+        """
         from lifetab.report.survival_plot import plot_survival
 
         start = 0 if self.settings["method"] == "crude" else 1
