@@ -13,35 +13,24 @@ from lifetab._core.estimate import Estimate, as_columns
 from lifetab._notes import Notes, listing
 from lifetab.analysis.loss_checks import remark_on
 from lifetab.analysis.plausibility import check_referents
+from lifetab.analysis.prediction import predict_years, read_subjects
 from lifetab.analysis.strata import read_span
 from lifetab.api.record import frame_attrs, record
 from lifetab.errors import InputError
-from lifetab.inputs.cohort import Cohort, read_ages, read_diagnosis
 from lifetab.inputs.design import Design
-from lifetab.inputs.namesakes import open_cohort
-from lifetab.inputs.patients import Patients, locate
+from lifetab.inputs.patients import Patients
 from lifetab.inputs.standard import Standardise, read_standard, standard_setting
-from lifetab.inputs.strata import Strata, stratify
+from lifetab.inputs.strata import Strata
 from lifetab.inputs.table import Table, TableLike
 from lifetab.inputs.times import read_times
-from lifetab.inputs.weights import read_weights
 from lifetab.results.base import Result
 from lifetab.results.extrapolation import MODEL
 from lifetab.results.loss import Loss, measure_estimates
 from lifetab.results.options import describe_model, describe_options
 from lifetab.survival.flexible import Fit
-from lifetab.survival.lifetime import Group, Span, observed_years
+from lifetab.survival.lifetime import Group, observed_years
 from lifetab.survival.net import kaplan_meier
-from lifetab.survival.predictions import (
-    MEASURES,
-    TAILS,
-    Excess,
-    Years,
-    mean_loss,
-    predict,
-    years_lived,
-)
-from lifetab.survival.resampling import to_standard
+from lifetab.survival.predictions import MEASURES, TAILS, Excess, mean_loss, predict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -255,7 +244,7 @@ class FlexibleModel(Result):
         notes.take_over(self.notes, self.warnings, reading, self._inputs)
         patients, z, weight = self._subjects(data, by, standardise, notes)
         span = read_span(horizon, discount)
-        years = self._years(patients, z, weight, span, tail, start)
+        years = predict_years(self._fit, patients, z, weight, span, tail, start)
         end = self._fit.end if tail == "linear" else min(start, self._fit.end)
         fits = tuple(
             mean_loss(years, rows, weight, i, end, of_ratios=proportion == "mean-of-ratios")
@@ -336,8 +325,12 @@ class FlexibleModel(Result):
         """
         check_confidence(confidence)
         table, start = self._patients.cohort.table, self._tail_start(tail, tail_from)
-        years = self._years(
-            *self._subjects(None, None, None, Notes()), read_span(horizon, discount), tail, start
+        years = predict_years(
+            self._fit,
+            *self._subjects(None, None, None, Notes()),
+            read_span(horizon, discount),
+            tail,
+            start,
         )
         lived = np.vstack([years.lived, years.loadings.T])
         referents = np.vstack([years.expected, np.zeros_like(years.loadings.T)])
@@ -409,7 +402,9 @@ class FlexibleModel(Result):
         patients, own, weight = self._subjects(None, by, standardise, Notes())
         total, losses = sum_by(patients.stratum, weight), []
         for z in (own, self._design.apply(Table(data.assign(**values), "the as_if values"))):
-            years = self._years(patients, z, weight, read_span(horizon, discount), tail, start)
+            years = predict_years(
+                self._fit, patients, z, weight, read_span(horizon, discount), tail, start
+            )
             lost = [years.expected - years.lived, *-years.loadings.T]
             losses.append(
                 np.stack([sum_by(patients.stratum, weight * row) for row in lost]) / total
@@ -445,76 +440,8 @@ class FlexibleModel(Result):
         *,
         located: bool = True,
     ) -> tuple[Patients, FloatArray, FloatArray]:
-        """The people to predict for, their covariates, and weights that give the standard's ages.
-
-        Other people than the cohort's are `located` in the population only if that is needed.
-        """
-        patients, z = self._patients, self._design.z
-        if data is not None:
-            table = open_cohort(
-                data,
-                notes,
-                columns=patients.cohort.table.mapping,
-                where=None,
-                shared=True,
-                what="the data",
-            )
-            dates = read_diagnosis(table, notes)
-            if "year" in self._design.data and not table.find("year") and dates:
-                table = replace(table, frame=table.frame.assign(year=np.floor(dates.years)))
-            z, unknown = self._design.apply(table), np.full(len(table), np.nan)
-            age = read_ages(table) if located or standardise is not None else unknown
-            weight = read_weights(table)
-            people = Cohort(table, age, dates, unknown, np.isnan(unknown), weight, weight, None)
-            patients = replace(patients, cohort=people)
-            if located:
-                offset, ratio = self.settings["age_offset"], self.settings["hazard_ratio"]
-                patients = replace(
-                    patients,
-                    lexis=locate(
-                        table,
-                        age,
-                        dates,
-                        patients.rates,
-                        offset,
-                        notes,
-                        ratio,
-                        patients.lexis.population,
-                    ),
-                )
-        cohort = patients.cohort
-        strata, stratum = stratify(cohort.table, cohort.table.keys(by))
-        patients, weight = replace(patients, strata=strata, stratum=stratum), cohort.weight.copy()
-        if standard := read_standard(standardise, cohort, notes):
-            for i, rows in enumerate(patients.rows()):
-                try:
-                    standard.require_all(standard.band[rows])
-                except InputError as error:
-                    raise InputError(f"No estimate{strata.clause(i)}: {error}") from None
-                weight[rows] = to_standard(weight[rows], standard.band[rows], standard.shares)
-        return patients, z, weight
-
-    def _years(
-        self,
-        patients: Patients,
-        z: FloatArray,
-        weight: FloatArray,
-        span: Span,
-        tail: str,
-        start: float,
-    ) -> Years:
-        lives, covered = patients.lexis.followed(span.horizon), patients.lexis.covered
-        return years_lived(
-            self._fit,
-            z,
-            lives,
-            covered,
-            weight,
-            patients.stratum,
-            span=span,
-            tail=tail,
-            start=start,
-        )
+        fitted = self._patients, self._design, self.settings
+        return read_subjects(*fitted, data, by, standardise, notes, located=located)
 
     def finding(self) -> str:
         group, _, rows = self._window
