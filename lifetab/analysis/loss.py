@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lifetab._arrays import FloatArray, chunks
-from lifetab._notes import Notes
+from lifetab._notes import Notes, capture_warnings
 from lifetab.analysis.loss_checks import remark_on
 from lifetab.analysis.plausibility import check_referents
 from lifetab.analysis.strata import Method, fitter, report_refusals, result_or_refusal
@@ -116,7 +116,8 @@ def _halfway_backtest(
     horizon, cut = months / 12, months // 2 / 12
     cuts, fit = np.full(len(stratum.patients.time), cut), fitter(method, Span(horizon))
     try:
-        trial = run_trial(stratum.patients, cuts, horizon, fit, loss.expected)
+        with capture_warnings(None):  # they would seem to be about the estimate
+            trial = run_trial(stratum.patients, cuts, horizon, fit, loss.expected)
     except LifetabError:  # a method that cannot serve on half the follow-up keeps its estimate
         return None
     return cut, horizon, trial.observed, trial.extrapolated

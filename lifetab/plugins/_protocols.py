@@ -33,6 +33,7 @@ class Extrapolator(Component, Protocol):
     the extrapolator has that field. Those last few are then followed to their own exits, and the
     extrapolation carries on each who was censored. With a field `survivor_ages` that is True,
     `curves.expected` is that of the survivors' own mix of ages, not of the pooled referents.
+    A loss calls it once more, on the first half of follow-up, for the backtest on its page.
     """
 
     def extrapolate(self, curves: Curves, rng: np.random.Generator | None) -> FloatArray:

@@ -3,6 +3,8 @@
 import io
 import pickle
 import types
+import warnings
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -67,3 +69,24 @@ def test_the_backtest_on_a_losss_page_is_that_of_the_verb(colon):
     cut, horizon = shown[["cut", "horizon"]].iloc[0]
     alone = lt.backtest(colon, **options, cut=cut, horizon=horizon).to_frame()
     pd.testing.assert_frame_equal(shown[alone.columns], alone, rtol=1e-12)
+
+
+def test_trouble_in_the_backtest_does_not_reach_the_estimate(colon):
+    @dataclass(frozen=True)
+    class NeedsTwelveYears:
+        name: str = "twelve"
+        fails: bool = False
+
+        def extrapolate(self, curves, rng):
+            if curves.follow_up < 144:
+                warnings.warn("Follow-up is short.", lt.LifetabWarning, stacklevel=1)
+                assert not self.fails
+            return lt.Cure().extrapolate(curves, rng)
+
+    run = partial(lt.loss_of_life_expectancy, colon, population=RATES["population"], bootstrap=0)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        warned, failed = (run(method=NeedsTwelveYears(fails=fails)) for fails in (False, True))
+    assert caught == []
+    assert len(warned.tables()) == len(failed.tables()) + 1
+    pd.testing.assert_frame_equal(warned.to_frame(), failed.to_frame())

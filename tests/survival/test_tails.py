@@ -236,7 +236,7 @@ def test_a_plugin_gets_pooled_referents_unless_it_asks():
 
     for method in (Plain(), Asking()):
         loss(**two_ages(), method=method)
-    (plain, asking), time = given, np.arange(241) / 12
+    (plain, asking), time = given[::2], np.arange(241) / 12  # the others are the backtests'
     assert plain.follow_up == asking.follow_up == 72
     assert_allclose(plain.expected[0, :241], np.exp(-np.outer(time, [0.02, 0.2])).mean(axis=1))
     survivors = np.exp(-np.outer(time[72:], [0.02, 0.2]) - [0.2, 1.2]).sum(axis=1)
