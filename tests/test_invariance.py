@@ -158,7 +158,14 @@ def cause_halved(d, rng):
     return lt.regroup(both, causes={"twin": "cancer"})
 
 
+def as_categories(data, rng):
+    """As after a filter, one category is left with no rows."""
+    texts = [name for name in data if pd.api.types.is_string_dtype(data[name])]
+    return data.assign(**{x: data[x].astype("category").cat.add_categories("gone") for x in texts})
+
+
 OF_ANY = {
+    "text as categories": as_categories,
     "row order": lambda d, rng: d.sample(frac=1, random_state=rng),
     "column order": lambda d, rng: d[rng.permutation(d.columns)],
     "irrelevant columns": lambda d, rng: d.assign(note="x", score=rng.normal(size=len(d))),
@@ -195,7 +202,9 @@ def plain(verb, seed):
 
 
 def assert_same(found, expected):
-    assert_frame_equal(found, expected, check_dtype=False, rtol=1e-7, atol=1e-10)
+    assert_frame_equal(
+        found, expected, check_dtype=False, check_categorical=False, rtol=1e-7, atol=1e-10
+    )
 
 
 def test_every_verb_that_estimates_is_covered():
