@@ -3,12 +3,12 @@
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from lifetab.core.arrays import FloatArray
+from lifetab.core.arrays import FloatArray, chunks
 from lifetab.core.kinds import blaming, expect, fault
 from lifetab.core.messages import InputError, bad_option
 from lifetab.core.notes import Notes, capture_warnings
@@ -33,9 +33,11 @@ from lifetab.plugins._protocols import (
     Simulator,
     Weighting,
 )
-from lifetab.plugins._rows import InputTable, ScreenedCohort
+from lifetab.plugins._rows import InputTable, Rows, ScreenedCohort
 
+R = TypeVar("R", bound=Rows)
 _FITTED = ("parameter", "estimate", "low", "high")
+_ROWS_AT_ONCE = 100_000
 
 
 def _array(
@@ -138,10 +140,16 @@ def measure_gradient(component: Any, table: TableColumns) -> Slopes:
     return slopes
 
 
+def _own_copy(data: R) -> R:
+    """Rows that a component may change. They share the notes, so that its columns are recorded."""
+    notes, frame = data._table.notes, data.frame
+    own = frame.copy(deep=pd.__version__ < "3")  # From then on, pandas copies what is written to.
+    return deepcopy(data, {id(notes): notes, id(frame): own})
+
+
 def fit(estimator: Estimator, data: InputTable) -> Any:
-    notes = data._table.notes
-    with capture_warnings(notes), blaming(estimator):
-        returned = estimator.fit(deepcopy(data, {id(notes): notes}))
+    with capture_warnings(data._table.notes), blaming(estimator):
+        returned = estimator.fit(_own_copy(data))
         if not hasattr(returned, "_provenance"):
             raise fault(estimator, f"a {type(returned).__name__}, not a Result")
         if lacking := [name for name in _FITTED if name not in returned.to_frame()]:
@@ -160,9 +168,8 @@ def simulate(
 def correct(
     correction: Correction, cohort: ScreenedCohort, rng: np.random.Generator
 ) -> pd.DataFrame:
-    notes = cohort._table.notes  # The copy shares them, so that its columns are recorded.
     with blaming(correction):
-        returned = correction.correct(deepcopy(cohort, {id(notes): notes}), rng)
+        returned = correction.correct(_own_copy(cohort), rng)
     corrected = _cohort(correction, returned, "lead_time")
     _array(correction, "lead_time", corrected["lead_time"], np.empty(len(corrected)))
     return corrected
@@ -174,7 +181,8 @@ def _cohort(component: Component, frame: pd.DataFrame, column: str) -> pd.DataFr
         raise fault(component, f"a cohort with no column {column!r}")
     try:
         quiet = Notes(silent=True)  # Its doubts are for the verb that takes the cohort.
-        read_cohort(Table(frame, "its cohort", notes=quiet, absent=frozenset({"id"})))
+        for rows in chunks(max(len(frame), 1), _ROWS_AT_ONCE):
+            read_cohort(Table(frame[rows], "its cohort", notes=quiet, absent=frozenset({"id"})))
     except InputError as error:
         raise fault(component, f"a cohort that lifetab cannot use ({error})") from None
     return frame

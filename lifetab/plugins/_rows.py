@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_string_dtype
 
 from lifetab.core.arrays import BoolArray, FloatArray, IntArray
 from lifetab.core.messages import Remedy, as_typed
@@ -50,7 +51,9 @@ class Rows:
         """
         table, values = self._table, np.full(len(self._table), np.nan)
         needed = np.ones(len(table), dtype=bool) if needed is None else np.asarray(needed)
-        values[needed] = role_numbers(table.take(needed), column)
+        name = table.require(column)
+        narrow = replace(table, frame=self.frame[[name]])
+        values[needed] = role_numbers(narrow.take(needed), column, name)
         return values
 
     def reject(self, bad: BoolArray, column: str, problem: str, fix: str) -> None:
@@ -180,6 +183,7 @@ class ScreenedCohort(Rows):
         *,
         rows: IntArray | None = None,
         share: FloatArray | None = None,
+        keep_year: bool = False,
         **columns: Any,
     ) -> pd.DataFrame:
         """The cohort with each diagnosis `lead_time` years later. Exits stay where they were.
@@ -192,6 +196,8 @@ class ScreenedCohort(Rows):
             The position of the patient behind each value, where some are copied or left out.
         share
             The part of her weight that each copy carries.
+        keep_year
+            Move her age and follow-up, but not her year of diagnosis.
         **columns
             Further columns, with one value for each new row.
 
@@ -201,24 +207,31 @@ class ScreenedCohort(Rows):
             id, age, years, dead, lead_time, `columns` and the cohort's other columns, without its
             dates; year if diagnoses are dated; and weight if there are weights or `share`. Ages in
             completed years also gain half a year. A column `entry` counts from the new diagnosis.
+            If there are more rows than patients, columns of text become categorical.
         """
         patients, table = self._cohort.patients, self._table
         rows = np.arange(len(table)) if rows is None else rows
         gone = superseded_columns(table, (*_OUTDATED, "birth_date", "weight", "dead"))
         kept = replace(table, frame=self.frame.drop(columns=gone))
         # Renamed to their roles, the columns need no columns= in the next verb.
-        frame = kept.by_role().iloc[rows].reset_index(drop=True)
+        frame = kept.by_role()
+        if len(rows) > len(table):  # Copies then share their patient's text.
+            texts = [name for name, values in frame.items() if is_string_dtype(values)]
+            frame = frame.astype(dict.fromkeys(texts, "category"))
+        frame = frame.iloc[rows].reset_index(drop=True)
         if table.find("id") is None:
             frame.insert(0, "id", rows + 1)
         # Whole ages are completed years. Moved ages are not whole, so the half year goes in now.
         age = patients.age + 0.5 * completed_ages(table, patients.age)
-        frame["age"] = age[rows] + lead_time
+        new: dict[str, Any] = {"age": age[rows] + lead_time}
         if patients.diagnosed is not None:
-            frame["year"] = patients.diagnosed.years[rows] + lead_time
-        frame["years"] = patients.time[rows] - lead_time
-        frame["dead"] = patients.dead[rows].astype(np.int64)
+            new["year"] = patients.diagnosed.years[rows] + (0 if keep_year else lead_time)
+        new["years"] = patients.time[rows] - lead_time
+        new["dead"] = patients.dead[rows].astype(np.int64)
         if share is not None or table.find("weight"):
-            frame["weight"] = patients.weight[rows] * (1 if share is None else share)
+            new["weight"] = patients.weight[rows] * (1 if share is None else share)
+        for name, values in new.items():
+            frame[name] = pd.Series(values, copy=False)
         for name, start in years_to_entry(frame).items():
             frame[name] = np.maximum(start - lead_time, 0)
             table.notes.add(

@@ -137,8 +137,9 @@ def correct(
     DataFrame
         An ordinary cohort: the other columns, with id, exact age, [decimal year], years, dead,
         [weight] and lead_time. Its `attrs` keep the notes, and the seed if anything was drawn. A
-        correction may give a patient several weighted rows. One from a fit adds `_low` and `_high`
-        to lead_time or weight, by which a loss's interval takes in the fit's error.
+        correction may give a patient several weighted rows, and columns of text are then
+        categorical. One from a fit adds `_low` and `_high` to lead_time or weight, by which a
+        loss's interval takes in the fit's error.
 
     Raises
     ------

@@ -6,7 +6,8 @@ the first model. Under the others, the same copies get other weights.
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from mmap import mmap
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -126,30 +127,43 @@ Parts = Iterable[tuple[IntArray, Models]]
 
 
 class Copies(NamedTuple):
-    """Each array has a row for each patient. One who had symptoms uses only her first column."""
+    """The rows of a corrected cohort. Further models are those at a fit's low and high limits."""
 
-    lead: FloatArray  # (patients, draws)
-    shares: FloatArray  # (models, patients, draws), of her weight
-    leaving: FloatArray  # the chance that her symptoms would have come after her follow-up
+    rows: IntArray  # the patient behind each
+    lead: FloatArray
+    shares: FloatArray  # (models, copies), of her weight
+    leaving: FloatArray  # by patient, the chance that symptoms would have come after her follow-up
 
     @classmethod
-    def unmoved(cls, models: int, patients: int, draws: int) -> "Copies":
-        shape = patients, draws
-        return cls(np.zeros(shape), np.ones((models, *shape)), np.zeros(patients))
+    def of(
+        cls, cohort: lt.ScreenedCohort, lead: FloatArray, shares: FloatArray, leaving: FloatArray
+    ) -> "Copies":
+        """From arrays by patient and draw. One who had symptoms uses only her first draw."""
+        used = cohort.screened[:, None] | (np.arange(lead.shape[1]) == 0)
+        kept = used & (lead < cohort.years[:, None]) & (shares[0] > 0)
+        rows = np.repeat(np.arange(len(kept)), kept.sum(axis=1))
+        return cls(rows, lead[kept], np.array([own[kept] for own in shares]), leaving)
 
     def frame(self, cohort: lt.ScreenedCohort, *, keep_year: bool) -> pd.DataFrame:
-        """The corrected cohort. Any further models are those at a fit's low and high limits."""
-        used = cohort.screened[:, None] | (np.arange(self.lead.shape[1]) == 0)
-        kept = used & (self.lead < cohort.years[:, None]) & (self.shares[0] > 0)
-        rows, (share, *limits) = np.nonzero(kept)[0], self.shares[:, kept]
-        corrected = cohort.delay(self.lead[kept], rows=rows, share=share)
-        living = cohort.screened & ~cohort.dead
-        corrected["p_overdiagnosed"] = np.where(living, np.nan, self.leaving)[rows]
+        rows, lead, (share, *limits), leaving = self
+        corrected = cohort.delay(lead, rows=rows, share=share, keep_year=keep_year)
+        chance = np.where(cohort.screened & ~cohort.dead, np.nan, leaving)
+        corrected["p_overdiagnosed"] = pd.Series(chance[rows], copy=False)
         for name, shares in zip(("weight_low", "weight_high"), limits, strict=False):
             corrected[name] = cohort.weight[rows] * shares
-        if keep_year and "year" in corrected:
-            corrected["year"] = cohort.delay(np.zeros(len(kept)))["year"].to_numpy()[rows]
         return corrected
+
+
+def _unmoved(models: int, patients: int, draws: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The arrays of `Copies.of`, for patients who all had symptoms."""
+    return np.zeros((patients, draws)), np.ones((models, patients, draws)), np.zeros(patients)
+
+
+def _in_own_pages(values: NDArray[Any]) -> NDArray[Any]:
+    """A copy whose memory goes back to the system with it. The heap would keep it in scraps."""
+    copy = np.frombuffer(mmap(-1, values.nbytes), values.dtype).reshape(values.shape)
+    copy[:] = values
+    return copy
 
 
 def _within(models: Models, years: FloatArray) -> FloatArray:
@@ -171,7 +185,7 @@ def by_paper(
 ) -> Copies:
     """A death from the cancer has a lead time within her follow-up, and any other draws freely."""
     cancer = cohort.died_of_cancer
-    copies = lead, shares, leaving = Copies.unmoved(count, len(cancer), draws)
+    lead, shares, leaving = _unmoved(count, len(cancer), draws)
     for rows, models in parts:
         years = cohort.years[rows]
         lead[rows] = models[0].sample(draws, rng, np.where(cancer[rows], years, np.inf))[0]
@@ -184,7 +198,7 @@ def by_paper(
             f"{gone:,} of {cohort.screened.sum() * draws:,} copies left the cohort, since their "
             f"lead time exceeds their follow-up: {gone / draws:,.1f} patients."
         )
-    return copies
+    return Copies.of(cohort, lead, shares, leaving)
 
 
 class _Candidates(NamedTuple):
@@ -212,7 +226,8 @@ def _candidates(
         chance = (weights / weights.sum(axis=-1, keepdims=True)).swapaxes(1, 2).astype(np.float32)
         beyond = (1 - reach) / reach * ~cancer[rows]
         for own in filter(np.any, (cancer[rows], ~cancer[rows])):
-            yield _Candidates(rows[own], *(x.compress(own, -1) for x in (lead.T, chance, beyond)))
+            arrays = (_in_own_pages(x.compress(own, -1)) for x in (lead.T, chance, beyond))
+            yield _Candidates(rows[own], *arrays)
 
 
 def by_posterior(
@@ -232,7 +247,7 @@ def by_posterior(
             f"With under {_FEWEST_DEATHS} deaths from the cancer, survival after symptoms cannot "
             "be fitted, so it does not weigh the lead times."
         )
-    copies = lead, shares, leaving = Copies.unmoved(count, len(cohort.years), draws)
+    lead, shares, leaving = _unmoved(count, len(cohort.years), draws)
     offset = np.zeros(len(lead))
     offset[cohort.screened] = rng.random(cohort.screened.sum())
     for group, *of_models in zip(groups, *joints, strict=True):
@@ -252,7 +267,7 @@ def by_posterior(
             f"The weight of {leaving.sum():,.1f} of {cohort.screened.sum():,} screen-detected "
             "patients left the cohort, since their symptoms would have come after their follow-up."
         )
-    return copies
+    return Copies.of(cohort, lead, shares, leaving)
 
 
 class _Spells:
@@ -262,10 +277,10 @@ class _Spells:
         self, group: _Candidates, model: int, years: FloatArray, age: FloatArray, died: BoolArray
     ) -> None:
         self.rows, self.chance, self.beyond = group.rows, group.chance[model], group.beyond[model]
-        self.years = (years[self.rows] - group.lead).astype(np.float32).ravel()
-        self.age = (age[self.rows] + group.lead).astype(np.float32).ravel()
+        spells = years[self.rows] - group.lead, age[self.rows] + group.lead, self.chance
+        kept = _in_own_pages(np.array(spells, np.float32))
+        self.years, self.age, self.joint = kept[0].ravel(), kept[1].ravel(), kept[2]
         self.piece = np.searchsorted(_ENDS, self.years, "right") if died[self.rows[0]] else None
-        self.joint = self.chance
 
     def expect(self, rates: FloatArray, slope: float, weight: FloatArray) -> FloatArray:
         """The E step, which leaves each candidate's chance times its likelihood in `joint`.
@@ -278,7 +293,7 @@ class _Spells:
         outcome = np.exp(-accrued)
         if self.piece is not None:
             outcome *= rates.astype(np.float32)[self.piece] * risk
-        self.joint = self.chance * np.maximum(outcome, 1e-25).reshape(self.chance.shape)
+        np.multiply(self.chance, np.maximum(outcome, 1e-25).reshape(self.chance.shape), self.joint)
         scale = weight[self.rows] / (self.joint.sum(axis=0) + self.beyond)
         shares, sums = (self.joint * scale.astype(np.float32)).ravel(), np.zeros((3, len(rates)))
         if self.piece is not None:
