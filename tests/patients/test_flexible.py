@@ -54,11 +54,10 @@ def test_the_gradient_and_hessian_match_finite_differences():
     people = Patients(zero, None, time, dead, weight, weight, entry=entry).placed(lives)
     likelihood = Likelihood.of(Terms(2, tuple(enumerate(knots))), z, people)
     beta, steps = np.array([-1.5, 0.3, 1, 0.01, -0.02, 0.05, 0.004]), 1e-6 * np.eye(7)
-    gradient, hessian = likelihood.derivatives(beta)
-    slopes = [likelihood.value(beta + h) - likelihood.value(beta - h) for h in steps]
-    curves = [
-        likelihood.derivatives(beta + h)[0] - likelihood.derivatives(beta - h)[0] for h in steps
-    ]
+    gradient, hessian = likelihood.derivatives(likelihood.at(beta))
+    sides = [(likelihood.at(beta + h), likelihood.at(beta - h)) for h in steps]
+    slopes = [likelihood.value(up) - likelihood.value(down) for up, down in sides]
+    curves = [likelihood.derivatives(up)[0] - likelihood.derivatives(down)[0] for up, down in sides]
     assert_allclose(gradient, np.array(slopes) / 2e-6, rtol=1e-6)
     assert_allclose(hessian, np.array(curves) / 2e-6, rtol=1e-6)
 

@@ -11,12 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifetab.core.arrays import FloatArray, IntArray, sum_by
+from lifetab.core.arrays import FloatArray, IntArray, chunks, sum_by
 from lifetab.core.messages import InputError
 from lifetab.kernels.survival.expected import hazard_at
 from lifetab.kernels.survival.patients import Patients, effective_weights
 
+Hazards = tuple[FloatArray, FloatArray]  # H at each row, and the excess hazard at each death
 _MAX_STEPS = 80
+_AT_ONCE = 4096  # rows, whose terms then fit in the processor's cache
 _SETTLED = 1e-7  # the largest change in any patient's ln H
 
 
@@ -25,11 +27,13 @@ def spline_basis(x: FloatArray, knots: FloatArray, *, derivative: bool = False) 
 
     It is linear outside the first and last knots.
     """
-    past = np.maximum(x[..., None] - knots, 0)
-    powers = 3 * past**2 if derivative else past**2 * past
+    past = np.maximum(np.add.outer(-knots, x), 0)  # The longer axes go last, which is quicker.
+    powers = past * past
+    powers *= 3 if derivative else past
     near = (knots[-1] - knots[1:-1]) / (knots[-1] - knots[0])
-    curved = powers[..., 1:-1] - near * powers[..., :1] - (1 - near) * powers[..., -1:]
-    return np.concatenate([(np.ones_like(x) if derivative else x)[..., None], curved], axis=-1)
+    weights = np.column_stack([-near, np.eye(len(near)), near - 1])
+    curved = np.tensordot(weights, powers, 1)
+    return np.moveaxis(np.concatenate([[np.ones_like(x) if derivative else x], curved]), 0, -1)
 
 
 class Prior(NamedTuple):
@@ -57,7 +61,7 @@ class Terms:
     covariates: int
     varying: tuple[tuple[int, FloatArray], ...]  # a covariate, and its knots in ln t
 
-    @property
+    @cached_property
     def column(self) -> IntArray:
         """Each term's covariate."""
         splines = [np.full(len(knots) - 1, column) for column, knots in self.varying]
@@ -66,15 +70,26 @@ class Terms:
     def basis(self, time: FloatArray, *, derivative: bool = False) -> FloatArray:
         """Each term's function of time, or its derivative in ln t; shape (times, terms)."""
         x = np.log(time)
-        fixed = np.full((len(x), self.covariates), 0.0 if derivative else 1.0)
-        splines = [spline_basis(x, knots, derivative=derivative) for _, knots in self.varying]
-        return np.concatenate([fixed, *splines], axis=1)
+        fixed = np.full((self.covariates, len(x)), 0.0 if derivative else 1.0)
+        splines = [spline_basis(x, knots, derivative=derivative).T for _, knots in self.varying]
+        return np.concatenate([fixed, *splines]).T
+
+    def values(
+        self, time: FloatArray, z: FloatArray, owner: IntArray, *, derivative: bool = False
+    ) -> FloatArray:
+        """At each `time`, for its `owner` among the rows of `z`; shape (terms, times)."""
+        values = np.empty((len(self.column), len(time)))
+        for x in chunks(len(time), _AT_ONCE):
+            covariates = z.take(owner[x], axis=0).T[self.column]
+            np.multiply(self.basis(time[x], derivative=derivative).T, covariates, values[:, x])
+        return values
 
 
 def place_knots(time: FloatArray, weight: FloatArray, df: int) -> FloatArray:
     """Quantiles of ln t at the deaths, as if each row were repeated `weight` times."""
-    times, tie = np.unique(time, return_inverse=True)
-    x, weight = np.log(times), sum_by(tie, weight)
+    times, counts = np.unique(time, return_counts=True)
+    x, alike = np.log(times), np.ptp(weight) == 0
+    weight = counts * weight[0] if alike else sum_by(np.searchsorted(times, time), weight)
     if np.any(np.abs(weight - np.rint(weight)) > 1e-9):
         weight = weight / weight.min()
     ends = np.cumsum(weight)
@@ -93,7 +108,7 @@ class Likelihood:
     design: FloatArray  # (terms, rows): at the deaths, at the other exits, then at delayed entries
     weight: FloatArray  # of those rows; negative for an entry
     owner: IntArray  # the patient of each
-    slopes: FloatArray  # the design's derivative in t, at least at the deaths
+    slopes: FloatArray  # the design's derivative in t, at the deaths
     background: FloatArray  # h* at each death
 
     @classmethod
@@ -106,65 +121,62 @@ class Likelihood:
         dying = np.append(dead, np.zeros(late.sum(), dtype=bool))
         order = np.argsort(~dying, kind="stable")
         owner = np.append(np.arange(len(time)), np.flatnonzero(late))[order]
-        distinct, tie = np.unique(times[order], return_inverse=True)
-        z, deaths = z.T[terms.column].take(owner, axis=1), int(dead.sum())
-        design = z * terms.basis(distinct).T.take(tie, axis=1)
-        slopes = z * (terms.basis(distinct, derivative=True).T / distinct).take(tie, axis=1)
+        times, deaths = times[order], slice(int(dead.sum()))
+        design = terms.values(times, z, owner)
+        slopes = terms.values(times[deaths], z, owner[deaths], derivative=True)
+        slopes /= times[deaths]
         weight = np.append(weight, -weight[late])[order]
-        return cls(design, weight, owner, slopes, background[owner[:deaths]])
+        return cls(design, weight, owner, slopes, background[owner[deaths]])
 
     @property
     def deaths(self) -> slice:
         return slice(len(self.background))
 
-    def rotated(self, matrix: FloatArray) -> "Likelihood":
-        """In coefficients b, where the old ones are `matrix @ b`."""
-        slopes = matrix.T @ self.slopes[:, self.deaths]
-        return replace(self, design=matrix.T @ self.design, slopes=slopes)
+    def rotate(self, matrix: FloatArray) -> None:
+        """Change to coefficients b, where the old ones are `matrix @ b`."""
+        for values in (self.design, self.slopes):
+            for x in chunks(values.shape[1], _AT_ONCE):
+                values[:, x] = matrix.T @ values[:, x]
 
-    def _hazards(self, beta: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def at(self, beta: FloatArray) -> Hazards:
         with np.errstate(over="ignore", invalid="ignore"):
             cumulative = np.exp(beta @ self.design)
-            return cumulative, cumulative[self.deaths] * (beta @ self.slopes[:, self.deaths])
+            return cumulative, cumulative[self.deaths] * (beta @ self.slopes)
 
-    def value(self, beta: FloatArray) -> float:
+    def value(self, hazards: Hazards) -> float:
         """Minus infinity where a death would have no positive hazard."""
-        cumulative, excess = self._hazards(beta)
-        total = self.background + excess
-        if not (np.all(total > 0) and np.all(cumulative < 1e100)):
+        cumulative, total = hazards[0], self.background + hazards[1]
+        if not (total.min() > 0 and cumulative.max() < 1e100):
             return -np.inf
         return float(self.weight[self.deaths] @ np.log(total) - self.weight @ cumulative)
 
-    def scores(self, beta: FloatArray, person: IntArray) -> FloatArray:
+    def scores(self, hazards: Hazards, person: IntArray) -> FloatArray:
         """Each person's part of the gradient. `person` has one for each patient."""
-        (cumulative, excess), deaths = self._hazards(beta), self.deaths
+        (cumulative, excess), deaths = hazards, self.deaths
         rows = -cumulative * self.design
-        rise = excess * self.design[:, deaths] + cumulative[deaths] * self.slopes[:, deaths]
+        rise = excess * self.design[:, deaths] + cumulative[deaths] * self.slopes
         rows[:, deaths] += rise / (self.background + excess)
         return np.column_stack([sum_by(person[self.owner], self.weight * row) for row in rows])
 
-    @cached_property
-    def _scratch(self) -> FloatArray:
-        """Fresh memory for each of Newton's steps would take longer than its arithmetic."""
-        return np.empty((3, *self.design.shape))
-
-    def derivatives(self, beta: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def derivatives(self, hazards: Hazards) -> tuple[FloatArray, FloatArray]:
         """The gradient and the Hessian."""
-        (cumulative, excess), deaths = self._hazards(beta), self.deaths
+        (cumulative, excess), deaths = hazards, self.deaths
         total, weight, x = self.background + excess, self.weight[deaths], self.design[:, deaths]
-        whole, (by_slope, mixed) = self._scratch[0], self._scratch[1:, :, deaths]
-        share = excess / total
-        np.multiply(cumulative[deaths] / total, self.slopes[:, deaths], out=by_slope)
-        # The score of ln(total) is share x + by_slope.
+        # The score of ln(total) is share x + steep slopes.
+        share, steep, slopes = excess / total, cumulative[deaths] / total, self.slopes
         first, second = -self.weight * cumulative, -self.weight * cumulative
         first[deaths] += weight * share
         second[deaths] += weight * share * (1 - share)
-        np.multiply(x, 2 * (1 - share), out=mixed)
-        mixed -= by_slope
-        mixed *= weight / 2
-        cross = mixed @ by_slope.T
-        hessian = np.multiply(self.design, second, out=whole) @ self.design.T + cross + cross.T
-        return self.design @ first + by_slope @ weight, hessian
+        cross = _products(x, weight * steep * (1 - share), slopes)
+        hessian = _products(self.design, second, self.design) + cross + cross.T
+        hessian -= _products(slopes, weight * steep**2, slopes)
+        return self.design @ first + slopes @ (weight * steep), hessian
+
+
+def _products(left: FloatArray, weight: FloatArray, right: FloatArray) -> FloatArray:
+    """The weighted sum of each row's outer product."""
+    parts = [(left[:, x] * weight[x]) @ right[:, x].T for x in chunks(len(weight), _AT_ONCE)]
+    return np.sum(parts, axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,20 +214,22 @@ def fit_model(
     time, dead, weight = patients.time, patients.dead, effective_weights(patients)
     knots = ((column, place_knots(time[dead], weight[dead], df)) for column, df in splines)
     terms = Terms(len(names), tuple(knots))
-    raw = Likelihood.of(terms, z, replace(patients, weight=weight))
+    likelihood = Likelihood.of(terms, z, replace(patients, weight=weight))
     # Orthonormal terms make the steps well conditioned, and show up collinear ones.
-    triangle = np.linalg.qr(raw.design.T, mode="r") / np.sqrt(len(raw.weight))
+    rows = likelihood.design.T
+    parts = [np.linalg.qr(rows[x], mode="r") for x in chunks(len(rows), _AT_ONCE)]
+    triangle = np.linalg.qr(np.vstack(parts), mode="r") / np.sqrt(len(rows))
     sizes = np.linalg.norm(triangle, axis=0)
     own = np.pad(np.abs(np.diag(triangle)), (0, len(sizes) - min(triangle.shape)))
     if len(collinear := np.flatnonzero(own <= 1e-9 * sizes)):
         raise _collinear(collinear[0], terms, names)
     person_years = float(weight @ (time if patients.entry is None else time - patients.entry))
     rotation = np.linalg.inv(triangle)
-    likelihood = raw.rotated(rotation)
+    likelihood.rotate(rotation)
     start = np.zeros(len(sizes))  # The fit starts flat, at half the crude death rate.
     start[0], start[terms.covariates] = np.log(weight @ dead / person_years / 2), 1
     centre = triangle @ start
-    some_excess = _shows_excess(raw.background, weight[dead], person_years)
+    some_excess = _shows_excess(likelihood.background, weight[dead], person_years)
     for prior in ("none", "weak" if some_excess else "firm"):
         level, shape, _ = PRIORS[prior]
         errors = np.append(level, np.full(len(centre) - 1, shape))  # The level comes first.
@@ -223,13 +237,16 @@ def fit_model(
         # ln H cannot reach zero excess. If there is none, an unsure maximum has followed noise.
         if root is None or (prior == "none" and not some_excess and np.linalg.norm(root, 2) > 1):
             continue
-        beta, root, exits = rotation @ beta, rotation @ root, slice(len(time))
-        negative = float(np.average(beta @ raw.slopes[:, exits] < 0, weights=raw.weight[exits]))
+        hazards = likelihood.at(beta)
         if person is not None:
-            spread = np.linalg.qr(raw.scores(beta, person) @ root, mode="r")
+            spread = np.linalg.qr(likelihood.scores(hazards, person) @ root, mode="r")
             root = root @ np.pad(spread, ((0, len(beta) - len(spread)), (0, 0))).T
+        value, beta, root = likelihood.value(hazards), rotation @ beta, rotation @ root
+        censored = np.flatnonzero(~dead)
+        falling = beta @ terms.values(time[censored], z, censored, derivative=True) < 0
+        negative = (weight[dead] @ (hazards[1] < 0) + weight[censored] @ falling) / weight.sum()
         ends = time.max(), time[dead].max()
-        return Fit(terms, beta, root, raw.value(beta), negative, *ends, prior, "uncertain", ends[0])
+        return Fit(terms, beta, root, value, negative, *ends, prior, "uncertain", ends[0])
     moving = int(np.argmax(np.abs(rotation @ step) * sizes))
     covariate = names[terms.column[moving]]
     where = "the baseline" if terms.column[moving] == 0 else f"the effect of {covariate}"
@@ -273,12 +290,13 @@ def _climb(
     It gives the coefficients, a root of their covariance if it found a maximum, and its last step.
     """
 
-    def objective(beta: FloatArray) -> float:
-        return likelihood.value(beta) - float(precision @ (beta - centre) ** 2) / 2
+    def objective(beta: FloatArray) -> tuple[float, Hazards]:
+        hazards = likelihood.at(beta)
+        return likelihood.value(hazards) - float(precision @ (beta - centre) ** 2) / 2, hazards
 
-    beta, value = centre, objective(centre)
+    beta, (value, hazards) = centre, objective(centre)
     for _ in range(_MAX_STEPS):
-        gradient, hessian = likelihood.derivatives(beta)
+        gradient, hessian = likelihood.derivatives(hazards)
         gradient -= precision * (beta - centre)
         curvatures, axes = np.linalg.eigh(np.diag(precision) - hessian)
         # Away from the top the surface can curve upward; the step must still climb.
@@ -290,9 +308,9 @@ def _climb(
         if not reach > 0:
             break
         size, least = min(1, 5 / reach), value - 1e-12 * abs(value)
-        while size * reach > 1e-10 and not (new := objective(beta + size * step)) >= least:
+        while size * reach > 1e-10 and not (new := objective(beta + size * step))[0] >= least:
             size /= 2
         if not size * reach > 1e-10:
             break
-        beta, value = beta + size * step, new
+        beta, (value, hazards) = beta + size * step, new
     return beta, None, step

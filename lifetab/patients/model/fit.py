@@ -94,8 +94,9 @@ def _parse(formula: str, table: Table) -> tuple[Any, list[str]]:
     words = re.findall(r"(?<![\w.'\"])[^\W\d]\w*(?!\w|\s*[(=.])", unquoted)
     inside = {word for word in words if word == "year" or table.find(word)}
     try:
-        listed = set(map(str, Formula(unquoted or "1").required_variables)) - {"_quoted"}
-        return Formula(terms or "1"), sorted({*listed, *inside, *names})
+        parsed = Formula(terms or "1")
+        listed = set(map(str, (Formula(unquoted) if names else parsed).required_variables))
+        return parsed, sorted({*listed, *inside, *names} - {"_quoted"})
     except (FormulaicError, SyntaxError) as error:
         text = f"The formula {formula!r} cannot be read: {str(error).splitlines()[0]}"
         raise InputError(text, code="bad-formula") from None
@@ -180,9 +181,8 @@ def _check_linear(table: Table, name: str, column: str, values: FloatArray, form
         return
     term = name if name.isidentifier() else f"`{name}`"
     table.notes.infer(f"{name} in the formula", column, "a linear term", f"C({term})")
-    distinct = np.unique(values)
     is_time = table.plays(column, "age") or table.plays(column, "year")
-    if len(distinct) < 3 or np.any(distinct % 1) or is_time:
+    if is_time or len(distinct := np.unique(values)) < 3 or np.any(distinct % 1):
         return
 
     def written(when: str, call: str) -> Remedy:
@@ -227,7 +227,7 @@ def _matrix(spec: Any, data: pd.DataFrame, table: Table) -> tuple[FloatArray, An
                 code="unknown-value",
             )
         warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
-    z = np.asarray(matrix, dtype=float).reshape(len(data), -1)
+    z = np.ascontiguousarray(matrix, dtype=float).reshape(len(data), -1)
     for row, column in np.argwhere(~np.isfinite(z)):
         text = f"{table.at(row)}: {matrix.model_spec.column_names[column]} is not finite."
         raise InputError(f"{text} Correct the row or the formula.", code="bad-formula")
@@ -261,9 +261,9 @@ def fit_patients(settings: Mapping[str, Any], cohort: Cohort, notes: Notes) -> M
     table, period, entry = cohort.table, settings["period"], settings["entry"]
     everyone = cohort.with_rates(cohort.patients.time + 1e-6)
     everyone, start = read_window(cohort, period, entry, notes).count(everyone)
-    rows = np.flatnonzero(start < everyone.time)
-    patients, counted = replace(everyone, entry=start).take(rows), np.zeros(len(start), dtype=bool)
-    counted[rows] = patients.dead
+    is_used = start < everyone.time
+    patients, rows = replace(everyone, entry=start), np.flatnonzero(is_used)
+    patients, counted = patients if is_used.all() else patients.take(rows), is_used & everyone.dead
     if not counted.any():
         text = f"Nobody in {table.name} died, so there is nothing to model. Check the status."
         raise InputError(text, code="too-few-deaths")
@@ -276,16 +276,18 @@ def fit_patients(settings: Mapping[str, Any], cohort: Cohort, notes: Notes) -> M
     first_year = cohort.lookup.population.first_year
     if dates is not None and dates.days is not None and first_year is not None:
         # Years of 365.25 days can miss New Year by a day, so take the year of exit from its date.
-        day = np.floor(dates.days + patients.time * DAYS_A_YEAR + 1e-6).astype("datetime64[D]")
-        year = day.astype("datetime64[Y]").astype(float) + 1970.5 - first_year
+        each, days = pd.factorize(np.floor(dates.days + patients.time * DAYS_A_YEAR + 1e-6))
+        years = days.astype("datetime64[D]").astype("datetime64[Y]").astype(float)
+        year = years[each] + 1970.5 - first_year
         patients = patients.placed(replace(lives, year=year - patients.time))
     splines = [(0, settings["df"])]
     for term, df in settings["time_varying"].items():
         Rule.whole(1, MOST_DF).check(**{f"time_varying[{term!r}]": df})
         splines += [(column, df) for column in design.columns_of(term)]
+    z = design.z if is_used.all() else design.z[rows]
     try:
         with one_thread():
-            fit = fit_model(patients, design.z[rows], design.names, splines, person)
+            fit = fit_model(patients, z, design.names, splines, person)
     except InputError as error:
         text = f"No model of {table.name}: {error.text}"
         raise InputError(text, *error.remedies, code=error.code) from None
@@ -302,7 +304,7 @@ def fit_patients(settings: Mapping[str, Any], cohort: Cohort, notes: Notes) -> M
             Remedy("Lower df, or ask for life expectancy with", tail="cure"),
             code="negative-excess",
         )
-    followed = everyone.time * (start < everyone.time)
+    followed = everyone.time * is_used
     cohort.lookup.report_carried(followed, everyone.weight, "follow-up", notes)
     robust = person is not None
     return Model(fit, design, cohort, everyone, start, rows, settings["hazard_ratio"], robust)

@@ -73,7 +73,7 @@ class FlexibleModel(CoreResult):
     @property
     def coefficients(self) -> pd.DataFrame:
         """`estimate` and `se` by `term`. Covariates' are log excess hazard ratios."""
-        se = np.sqrt(np.diag(self.covariance))
+        se = np.linalg.norm(np.asarray(self._beta.loadings), axis=0)
         if self._model.fit.prior == "firm":  # The errors would be the prior's, and not the data's.
             se = se * np.nan
         terms = pd.Index(self._model.names, name="term")
