@@ -202,7 +202,7 @@ def _pooled_keys(call: RatesCall, years: Bands) -> tuple[list[str], Bands]:
 def _code_columns(table: Table) -> list[str]:
     """Those that give each cause's ICD code, and so are no keys. The table keeps the codes."""
     cause, found = table.find("cause"), []
-    for column in table.frame.columns:
+    for column in table.names:
         if cause not in (None, column) and re.search("icd|code", column, re.I):
             pairs = table.frame[[cause, column]].drop_duplicates()
             if pairs[cause].is_unique and pairs[column].nunique() > 1:

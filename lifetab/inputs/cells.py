@@ -58,6 +58,9 @@ def repeat_runs(values: IntArray, starts: IntArray, rows: int) -> IntArray:
 
 def factorize(column: "pd.Series[Any]", *, sort: bool = False) -> tuple[IntArray, "pd.Index[Any]"]:
     """Codes, with -1 for a blank, and the distinct values: sorted, or in order of appearance."""
+    if isinstance(values := column.array, pd.Categorical) and values.codes.min(initial=0) == 0:
+        codes, used = pd.factorize(values.codes, sort=sort)
+        return codes, values.categories.take(used)
     starts = run_starts([column])
     if starts is not None:
         # Arrow copies a whole column to take any rows from it, but not to slice it.
@@ -71,10 +74,10 @@ def factorize(column: "pd.Series[Any]", *, sort: bool = False) -> tuple[IntArray
             codes, distinct = pd.factorize(column.head(cycle), sort=sort)
             return np.tile(codes, len(column) // cycle + 1)[: len(column)], distinct
     if sort and column.dtype == np.int64 and len(column) >= _SAMPLE:
-        values = column.to_numpy()
-        if 0 <= values.min() <= values.max() < len(values):
-            present = np.bincount(values) > 0
-            return (np.cumsum(present) - 1)[values], pd.Index(np.flatnonzero(present))
+        whole = column.to_numpy()
+        if 0 <= whole.min() <= whole.max() < len(whole):
+            present = np.bincount(whole) > 0
+            return (np.cumsum(present) - 1)[whole], pd.Index(np.flatnonzero(present))
     return pd.factorize(column, sort=sort)
 
 

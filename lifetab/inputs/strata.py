@@ -169,7 +169,7 @@ def same_key(table: Table, main: Table, name: str) -> str | None:
     """The column of `table` that holds the key which `main` calls `name`."""
     if name == main.find("sex"):
         return table.find("sex")
-    alike = (x for x in table.frame.columns if normalise_name(x) == normalise_name(name))
+    alike = (x for x in table.names if normalise_name(x) == normalise_name(name))
     return name if name in table.frame else next(alike, None) or table.find(role_of(name) or name)
 
 
@@ -188,7 +188,7 @@ def is_measure(table: Table, column: str) -> bool:
 def other_keys(table: Table) -> list[str]:
     """Every column of a table of rates that is neither its age, its cause nor an amount."""
     skipped = {table.find(role) for role in ("age", "cause")}
-    return [x for x in table.frame.columns if x not in skipped and not is_measure(table, x)]
+    return [x for x in table.names if x not in skipped and not is_measure(table, x)]
 
 
 def _is_figure(table: Table, column: str) -> bool:

@@ -132,9 +132,14 @@ class Table:
         return self if self.all_rows is None else replace(self, frame=self.all_rows)
 
     @cached_property
+    def names(self) -> list[str]:
+        """Of its columns. A list is far quicker to go through than the frame's own index."""
+        return self.frame.columns.tolist()
+
+    @cached_property
     def free_columns(self) -> tuple[str, ...]:
         """Those that the user gave no role."""
-        return tuple(x for x in self.frame.columns.tolist() if x not in self.columns.values())
+        return tuple(x for x in self.names if x not in self.columns.values())
 
     def find(self, role: str) -> str | None:
         """The column that plays `role`, if any."""
@@ -188,7 +193,7 @@ class Table:
     def candidates(self, role: str) -> list[str]:
         """Every column that has one of a role's names, and was given no other role."""
         taken = {name for other, name in self.columns.items() if other != role}
-        names = () if role in self.absent else self.frame.columns
+        names = () if role in self.absent else self.names
         return [name for name in names if name not in taken and columns_for(role, (name,))]
 
     def could_have(self, *roles: str) -> bool:

@@ -163,7 +163,7 @@ def check_mixed_ends(cohort: Cohort, until: float, fix: str = "Add 'detection' t
 
 def versions_of(cohort: Cohort, uncensored: Patients) -> Versions[Cohort]:
     """With its imputations, and with it at the shorter lead times and the longer, if it has any."""
-    columns = set(cohort.table.frame.columns)
+    columns = set(cohort.table.names)
     moved = [
         x for x in ("lead_time", "weight") if {"lead_time", x, f"{x}_low", f"{x}_high"} <= columns
     ]

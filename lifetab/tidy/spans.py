@@ -102,7 +102,7 @@ def is_person_years(heading: str) -> bool:
 
 def parse_age(label: Any) -> Span | None:
     """A label's start and end: infinite if open, NaN for a bare number. None if it is no age."""
-    if isinstance(label, Real):
+    if isinstance(label, (int, float, Real)):  # The first two are far quicker to test.
         return (float(label), math.nan) if math.isfinite(label) and float(label) >= 0 else None
     return _in_english(str(label)) or _in_other_words(str(label))
 

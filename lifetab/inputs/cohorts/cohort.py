@@ -209,7 +209,7 @@ def _like_body_weights(table: Table, values: FloatArray) -> bool:
     known = ~np.isnan(values)
     age = table.floats(column)[known] if (column := table.find("age")) else np.nan
     bodily = (values[known] > np.fmin(30, 2 + 1.5 * age)) & (values[known] < 400)
-    measured = any(re.match("height|bmi", normalise_name(name)) for name in table.frame.columns)
+    measured = any(re.match("height|bmi", normalise_name(name)) for name in table.names)
     return bool(np.ptp(values[known]) and (measured or (len(bodily) >= 8 and bodily.mean() > 0.9)))
 
 

@@ -103,9 +103,9 @@ def read_dates(table: Table, column: str) -> Dates:
     """A column of dates. A whole number is the middle of that year, never a day count."""
     cells = table.frame[column]
     codes, distinct = pd.factorize(cells.dt.normalize() if cells.dtype.kind == "M" else cells)
-    blank = np.append(is_blank(pd.Series(distinct)), True)[codes]
-    table.reject(blank, column, "is not a date", OrRemove("Fill it in"))
     origin, iso = table.options.date_origin, _iso_days(distinct)
+    blank = np.append(is_blank(pd.Series(distinct)), True)[codes] if iso is None else codes < 0
+    table.reject(blank, column, "is not a date", OrRemove("Fill it in"))
     if iso is not None and table.options.day_first is None:
         days = iso
     elif np.isnan(number := as_floats(pd.Series(distinct))).mean() > 0.5 or np.nanmin(number) > 1e6:

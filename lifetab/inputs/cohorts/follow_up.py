@@ -83,7 +83,7 @@ def with_some_unit(table: Table, *, doubt: bool = False) -> Table:
     """A column such as `futime` does not say its unit. Read on with one that could be right."""
     if table.first_of("exit_date", *PER_YEAR):
         return table
-    for column in (name for name in table.frame.columns if _TIMES.fullmatch(normalise_name(name))):
+    for column in (name for name in table.names if _TIMES.fullmatch(normalise_name(name))):
         values = table.floats(column)
         longest = np.nanmax(values[~np.isin(values, _CODES[1:])], initial=0)
         if units := [unit for unit, count in PER_YEAR.items() if 0.25 < longest / count < 100]:
@@ -231,7 +231,7 @@ def check_entry_unit(table: Table, column: str) -> None:
 
 def check_unused_entry(table: Table, diagnosed: Dates | None, *, takes_entry: bool) -> None:
     """Doubt a column by which patients came under observation late, if the call does not use it."""
-    ages = [name for name in table.frame.columns if _ENTRY_AGES.fullmatch(normalise_name(name))]
+    ages = [name for name in table.names if _ENTRY_AGES.fullmatch(normalise_name(name))]
     for column in [*table.lookalikes("entry"), *(() if "entry" in table.absent else ages)]:
         start = table.floats(column)
         if column in ages:  # Either age may be in completed years.

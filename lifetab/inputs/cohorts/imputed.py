@@ -24,7 +24,7 @@ _ALWAYS_USED = ("age", "sex", "year", "diagnosis_date", "dead", "status")
 
 def drawn_columns(table: Table) -> tuple[str, list[str]]:
     """The column that was imputed and those of its imputations, or "" and none."""
-    found = {x: m[1] for x in table.frame.columns if (m := _DRAWN.fullmatch(str(x)))}
+    found = {x: m[1] for x in table.names if (m := _DRAWN.fullmatch(str(x)))}
     column = next(iter(found.values()), "")
     drawn = [name for name, own in found.items() if own.lower() == column.lower()]
     return (drawn and table.find(column)) or column, drawn

@@ -121,7 +121,7 @@ class RateLookup:
         if population.has_open_age or population.modelled or len(start) < 2:
             return 0.0
         first, added = max(min(int(age) - population.first_age, len(start) - 2), 0), [0.0]
-        for key in np.unique(lives.key).tolist():
+        for key in np.flatnonzero(np.bincount(lives.key)).tolist():
             rates = population.period(key, float(lives.year.mean()))
             if np.all(rates[first:] > 0) and np.ptp(rates) > 0:
                 added.append(float(excess_years(rates[first:], start[first:], 1 / rates[-1])))
@@ -241,7 +241,7 @@ def _check_level(
     like_yearly = source.measure != "rate" and (
         like_yearly_chances(population.hazards, grid.start, grid.n).mean() > 0.25
     )
-    for own in np.unique(key).tolist():
+    for own in np.flatnonzero(np.bincount(key)).tolist():
         rates = population.period(own, year)
         rates, least = rates[met & ~np.isnan(rates)], least_hazard(ages[met & ~np.isnan(rates)])
         if len(rates) < 5 or np.ptp(rates) == 0:  # One rate for all ages is a hypothesis.

@@ -42,8 +42,8 @@ def superseded_columns(table: Table, roles: tuple[str, ...]) -> list[str]:
     found = {name for role in roles for name in (table.find(role), *table.candidates(role))}
     found |= {COMPLETED, *table.lookalikes("death_date")}
     for role in _SPECIFIC.keys() & set(roles):
-        found |= {x for x in table.frame.columns if _SPECIFIC[role].fullmatch(normalise_name(x))}
-    return [name for name in table.frame.columns if name in found]
+        found |= {x for x in table.names if _SPECIFIC[role].fullmatch(normalise_name(x))}
+    return [name for name in table.names if name in found]
 
 
 def _check_specific(table: Table, role: str) -> None:
@@ -119,7 +119,7 @@ def _with_other_names(table: Table) -> Table:
             names = [name for name in names if _seems_dated(table, name)]
         if len(names) == 1 and (role != "death_date" or _lacks_exits(table)):
             table = table.with_role(role, names[0])
-    return _with_stset(table) if {"_t", "_d"} <= {*table.frame.columns} else table
+    return _with_stset(table) if {"_t", "_d"} <= {*table.names} else table
 
 
 def _with_stset(table: Table) -> Table:

@@ -206,8 +206,8 @@ def _shared_keys(table: Table, cohort: Table) -> dict[str, str]:
         text = f"{table.name} has no column for sex, so its rates serve every patient."
         table.notes.warn(text, code="one-sex-for-all")
     roles = {table.find(role) for role in ("sex", "male", "female", "year", "age", "cause")}
-    theirs = {normalise_name(name): name for name in cohort.frame.columns}
-    for name in table.frame.columns:
+    theirs = {normalise_name(name): name for name in cohort.names}
+    for name in table.names:
         is_shared = normalise_name(name) in theirs and not name.startswith("Unnamed: ")
         if is_shared and name not in roles and not is_measure(table, name):
             keys[name] = theirs[normalise_name(name)]

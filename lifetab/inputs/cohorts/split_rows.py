@@ -101,10 +101,10 @@ def _people(
         return None
     # One id may have several tumours, sets, scenarios or corrected copies, each split by itself.
     apart = [*filter(None, map(table.find, ("diagnosis_date", "case_id", "scenario")))]
-    apart += [name for name in table.frame.columns if name == "lead_time"]
+    apart += [name for name in table.names if name == "lead_time"]
     best: tuple[str, IntArray] | None = None
     most = 0
-    for name in table.frame.columns:
+    for name in table.names:
         is_id = table.plays(name, "id") or suggests(name, "id")
         if not is_id and (name in (column, *table.columns.values()) or role_of(name)):
             continue

@@ -37,7 +37,7 @@ class Window:
 
     def count(self, patients: Patients) -> tuple[Patients, FloatArray]:
         """The patients censored at the window's end, and when each comes under observation."""
-        start = snap(merge_ties(self.entry), patients.time)
+        start = snap(merge_ties(self.entry), patients.time) if self.entry.any() else self.entry
         if self.period is None:
             return patients, start
         opens, closes = (snap(edge, np.append(patients.time, 0)) for edge in self.period)

@@ -218,7 +218,7 @@ class CauseCodes:
         self.ambiguous: list[str] = []  # labels that two of its lists both use
         cause = table.require("cause")
         # A column names each label's list, or else the list is the one whose total is `largest`.
-        if column := next((x for x in table.frame.columns if normalise_name(x) == "list"), None):
+        if column := next((x for x in table.names if normalise_name(x) == "list"), None):
             pairs = table.frame[[cause, column]].drop_duplicates().astype(str)
             listed = [(label.strip(), name) for label, name in pairs.to_numpy()]
         else:
@@ -231,7 +231,7 @@ class CauseCodes:
                 elif name != "any":
                     self.ambiguous.append(label)
         self.icd |= table.notes.facts.get("codes", {})
-        for column in table.frame.columns:
+        for column in table.names:
             if column != cause and re.search("icd|code", column, re.I):
                 pairs = table.frame[[cause, column]].drop_duplicates().dropna().astype(str)
                 if pairs[cause].is_unique and pairs[column].str.contains(r"\d\d").any():

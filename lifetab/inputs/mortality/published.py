@@ -15,7 +15,7 @@ from lifetab.inputs.table import Table
 
 def own_names(table: Table, function: str) -> list[str]:
     """The columns that seem to hold that function of age."""
-    columns = table.frame.columns
+    columns = table.names
     names = [x for x in columns if measure_of(x) == function or x == table.columns.get(function)]
     in_any_case = [x for x in columns if normalise_name(x) == function]
     return names or (in_any_case if function in ("ex", "qx") else [])

@@ -22,7 +22,7 @@ def of_unknown_age(table: Table) -> BoolArray:
     if column is None:
         return np.zeros(len(table), dtype=bool)
     ages = table.frame[column]
-    if ages.dtype.kind in "iu" and not table.picked and ages.between(0, 98).all():
+    if ages.dtype.kind in "iu" and not table.picked and ages.max() < 99:
         return np.zeros(len(table), dtype=bool)  # No code for unknown is among them.
     codes, labels = factorize(ages)
     every = table.before_where(column).dropna().unique() if column in table.picked else labels

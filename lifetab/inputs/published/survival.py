@@ -104,7 +104,7 @@ def _with_a_row_for_each_time(table: Table) -> Table:
     """Turn columns such as "1-year" and "5-year" into rows, if there is no column of times."""
     if table.first_of(*PER_YEAR) or headed(table, "time"):
         return table
-    named = {x: _ACROSS.fullmatch(normalise_name(x)) for x in table.frame.columns}
+    named = {x: _ACROSS.fullmatch(normalise_name(x)) for x in table.names}
     found = {x: int(m[1] or m[3]) / _UNITS[(m[2] or "y")[0]] for x, m in named.items() if m}
     rest, parts = table.frame.drop(columns=list(found)), dict[float, pd.DataFrame]()
     for name, years in found.items():

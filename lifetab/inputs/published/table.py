@@ -65,7 +65,7 @@ def _by_stage(table: Table, figures: str) -> Table:
 def _with_limits_apart(table: Table) -> Table:
     """Cells such as '88.0 (66.0-99.0)', or a column of intervals, become columns of numbers."""
     frame = table.frame.copy()
-    for name in (name for name in table.frame.columns if frame[name].dtype.kind == "O"):
+    for name in (name for name in table.names if frame[name].dtype.kind == "O"):
         parts = frame[name].astype(str).str.extract(_WITH_LIMITS).astype(float).to_numpy().T
         is_read = ~np.isnan(parts).all(axis=0) | frame[name].isna()
         are_limits = re.search(r"\bci\b|confidence|limits", name, re.IGNORECASE)
@@ -106,9 +106,9 @@ def picked_in_each(tables: Sequence[Table], where: Where) -> list[Table]:
 
 def label_columns(table: Table, used: Sequence[str | None]) -> list[str]:
     """The keys: those with a role, and every other column of words that is not `used`."""
-    free = (name for name in table.frame.columns if name not in used)
+    free = (name for name in table.names if name not in used)
     words = {x for x in free if table.frame[x].notna().all() and np.isnan(table.floats(x)).all()}
-    return [name for name in table.frame.columns if name in KEYS or name in words]
+    return [name for name in table.names if name in KEYS or name in words]
 
 
 def _holding_others(table: Table, key: str, cases: str) -> list[Any]:

@@ -39,7 +39,7 @@ class _RiskSets:
         self.exit = np.minimum(patients.time, self.end)
         self.dead = patients.dead & (patients.time <= self.end)
         months = np.arange(np.floor(12 * self.end) + 1) / 12
-        self.knots = np.unique(np.concatenate([months, times, entry, self.exit]))
+        self.knots = np.unique(np.concatenate([months, times, entry[entry > 0], self.exit]))
         self.months = np.searchsorted(self.knots, months)
         self.enters = np.searchsorted(self.knots, entry)
         self.exits = np.searchsorted(self.knots, self.exit)

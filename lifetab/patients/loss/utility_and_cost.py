@@ -157,7 +157,7 @@ def _schedules(
     if not ids:
         cell = group * len(table) + np.unique(years, return_inverse=True)[1]
         fix = "keep one, or add a column 'id' if they are people's single measurements"
-        no_other_columns = len(table.frame.columns) == len(keyed.keys) + 1 + bool(column)
+        no_other_columns = len(table.names) == len(keyed.keys) + 1 + bool(column)
         if no_other_columns and pd.Index(cell).has_duplicates:
             text = f"{table.name} has two rows for the same time: {fix}."
             raise InputError(text, code="repeated-cell")

@@ -204,7 +204,7 @@ class Sets:
             if name != "year":
                 yield from shares(name, ours, theirs[self.row], values=values)
         skipped = {table.find(name) for name in (*FOLLOW_UP_ROLES, "cause", *self.keys)}
-        for name in (x for x in table.frame.columns if x in pool and x not in skipped):
+        for name in (x for x in table.names if x in pool and x not in skipped):
             own, drawn = table.frame[name], pool[name].iloc[self.row]
             if {own.dtype.kind, drawn.dtype.kind} <= {"f", "i"} and own.nunique() > 2:
                 yield means(name, own.to_numpy(float), drawn.to_numpy(float))

@@ -50,7 +50,7 @@ def _estimate(analysis: Analysis, cohort: Cohort, notes: Notes) -> Curves:
     stop_on_doubts()
     check_weights(everyone, notes)
     check_mixed_ends(cohort, asked.max())
-    events, counted = np.append(everyone.time, start), np.flatnonzero(start < everyone.time)
+    events, counted = np.union1d(everyone.time, start), np.flatnonzero(start < everyone.time)
     times, sums = snap(asked, events), list[FloatArray]()
 
     def in_group(rows: IntArray, clause: str) -> FloatArray:

@@ -83,7 +83,7 @@ def _means(
 def read_shift(table: Table, losses: Table) -> Shift:
     """The keys are the shift's other columns that `losses` also has."""
     arms, cases, size = (table.require(role) for role in ("arm", "cases", "participants"))
-    others = (name for name in table.frame.columns if name not in (arms, cases, size, MEAN_AGE))
+    others = (name for name in table.names if name not in (arms, cases, size, MEAN_AGE))
     keys = [name for name in others if losses.find(name)]
     if not keys:
         text = f"{table.name} and {losses.name} share no stratum column."
