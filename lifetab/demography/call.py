@@ -11,7 +11,7 @@ import pandas as pd
 
 from lifetab.core import forms
 from lifetab.core.arguments import MOST_DRAWS, POSITIVE, ZERO_OR_MORE, Rule
-from lifetab.core.arrays import FloatArray, IntArray
+from lifetab.core.arrays import IntArray
 from lifetab.core.estimate import Estimate
 from lifetab.core.messages import listing
 from lifetab.core.notes import Notes
@@ -222,20 +222,9 @@ class RatesResult(CoreResult):
     def _level(self) -> float:
         return self.settings["confidence"] or 0.95
 
-    def _of_each(
-        self, lead: str, wording: Wording, estimate: Estimate, limits: FloatArray | None = None
-    ) -> str:
-        """A sentence that goes on from `lead` with each stratum's figure and its limits."""
-        values, strata = estimate.value, prose.as_picked(self._strata, self.settings)
-        ends = estimate.limits(self._level) if limits is None else limits
-
-        def clause(i: int) -> str:
-            text = wording.amount(values[i]) if np.isfinite(values[i]) else "undefined"
-            if np.isfinite(ends[:, i]).all() and ends[0, i] < ends[1, i]:
-                text += " ({} to {})".format(*(wording.figure(x, values[i]) for x in ends[:, i]))
-            return text + prose.clause(strata, i)
-
-        return prose.findings(lead, clause, values, strata)
+    def _of_each(self, lead: str, wording: Wording, estimate: Estimate) -> str:
+        strata = prose.as_picked(self._strata, self.settings)
+        return prose.of_each(lead, wording, estimate.value, estimate.limits(self._level), strata)
 
     def _plot_measure(self, ax: Target, wording: Wording, found: Estimate, show: str) -> Panel:
         """One figure for each stratum, "ranked" or over "time"."""

@@ -10,10 +10,12 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 import pandas as pd
 
+from lifetab.core.arrays import FloatArray
 from lifetab.core.messages import normalise_name
 from lifetab.core.notes import Imputed, Inference
 from lifetab.core.roles import find_role, suggests
 from lifetab.inputs.cells import listed
+from lifetab.report import prose
 from lifetab.report.prose import as_text, capitalised, key_name, label_of, rank_of, sex_named
 from lifetab.report.style import look
 
@@ -153,16 +155,14 @@ def _as_is(value: Any, with_commas: bool) -> str:
     return "" if pd.isna(value) else as_text(value)
 
 
-def _usual_width(name: str, frame: pd.DataFrame) -> float:
-    """The median width of a column's intervals, or 0 if it has none."""
+def _limits(name: str, frame: pd.DataFrame) -> tuple[FloatArray, FloatArray]:
+    """The lower and upper limits that set a column's decimals."""
     lows = [f"{name}_low", "low"] if name in _LIMITED else [f"{name}_low"]
     lows = [low for low in lows if low in frame and f"{low[:-3]}high" in frame][:1]
     if frame.attrs.get("one_measure"):
         lows = [low for low in frame.columns if low.endswith("_low")]
     highs = frame[[f"{low[:-3]}high" for low in lows]].to_numpy(float, na_value=np.nan)
-    widths = highs - frame[lows].to_numpy(float, na_value=np.nan)
-    widths = widths[np.isfinite(widths) & (widths > 0)]
-    return float(np.median(widths)) if len(widths) else 0.0
+    return frame[lows].to_numpy(float, na_value=np.nan), highs
 
 
 def _style(name: str, frame: pd.DataFrame, paper: bool) -> str:
@@ -179,9 +179,8 @@ def _style(name: str, frame: pd.DataFrame, paper: bool) -> str:
     if name in _COUNTS and np.all(values % 1 == 0):
         return f"{groups}.0f"
     groups = "," if largest > 100_000 else groups
-    if (width := _usual_width(name, frame)) > 1e-9 * largest:
-        # A paper shows two digits of the interval's width, and a terminal three.
-        return f"z{groups}.{int(np.clip(2 - paper - np.floor(np.log10(width)), 0, 8))}f"
+    if (suited := prose.decimals_for(*_limits(name, frame), 2 if paper else 3)) is not None:
+        return f"z{groups}.{suited}f"
     decimals = _DECIMALS.get(name, 3 if largest < 10_000 else 0)
     if paper and decimals in (3, 4):
         decimals = 3 if "time" in frame and largest < 2 else 2

@@ -19,16 +19,7 @@ from lifetab.report import canvas
 from lifetab.report.canvas import SMALL, grid, legend, most_across, panels, text
 from lifetab.report.facets import Lines, facets, finish, stratum_colours, titles
 from lifetab.report.palette import COLOURS, GREY, INK
-from lifetab.report.prose import (
-    Wording,
-    capitalised,
-    caption,
-    in_order,
-    is_time,
-    joined,
-    key_name,
-    with_limits,
-)
+from lifetab.report.prose import Wording, capitalised, caption, in_order, is_time, joined, key_name
 from lifetab.report.style import Target
 
 MOST_NAMED = 150  # rows of a panel
@@ -182,8 +173,10 @@ def plot_forest(ax: Target, columns: Sequence[Column], strata: Strata) -> Axes:
         panel.tick_params(labelleft=place == 0)
         panel.axvline(0, color=GREY, linewidth=0.8)
         canvas.set_xlabel(panel, label)
-        shown = (with_limits(f"{value[i]:z.2f}", limits[:, i], "{:z.2f}".format) for i in order)
-        words = [blank[i] if np.isnan(value[i]) else x for i, x in zip(order, shown, strict=True)]
+        interval = Wording(unit="", decimals=2).suited(limits).interval
+        words = [
+            blank[i] if np.isnan(value[i]) else interval(value[i], limits[:, i]) for i in order
+        ]
         points = axes[0].get_yticklabels()[0].get_fontsize()
         reach = 4 + 0.56 * float(points) * max(map(len, words))
         style: dict[str, Any] = {"fontsize": points, "va": "center", "ha": "right"}

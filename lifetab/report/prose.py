@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import floor, isfinite, log10
 from typing import Any
 
@@ -18,6 +18,18 @@ from lifetab.inputs.cells import listed
 from lifetab.inputs.strata import Strata
 from lifetab.report.style import in_force, look
 
+_DECIMALS = {"years": 2, "%": 1, "deaths": 0, "years of life": 0}
+
+
+def decimals_for(low: FloatArray, high: FloatArray, digits: int = 2) -> int | None:
+    """Those that show so many `digits` of the usual interval's width; None if there is none."""
+    known = np.isfinite(low) & np.isfinite(high)
+    widths = high[known] - low[known]
+    widths = widths[widths > 1e-9 * (1 + np.abs(high[known]))]  # Others are only round-off.
+    if not len(widths):
+        return None
+    return int(np.clip(digits - 1 - np.floor(np.log10(np.median(widths))), 0, 8))
+
 
 @dataclass(frozen=True)
 class Wording:
@@ -25,30 +37,43 @@ class Wording:
 
     label: str = "life expectancy"
     unit: str = "years"
+    decimals: int | None = None
 
     @property
     def subject(self) -> str:
         return self.label[0].upper() + self.label[1:]
 
+    def suited(self, limits: FloatArray) -> "Wording":
+        """With the decimals that a table gives to figures that have these `limits`."""
+        decimals = decimals_for(limits[0], limits[1])
+        return self if decimals is None else replace(self, decimals=decimals)
+
     def figure(self, value: float, size: float | None = None, sign: str = "") -> str:
-        """Years get two decimals, and other units suit the measure's own `size`."""
+        """Unless it is `suited`, years get two decimals, and other units suit their own `size`."""
         size = abs(value if size is None else size)
-        decimals = 2
-        if self.unit in ("deaths", "years of life"):
-            decimals = 0
-        elif self.unit != "years" and isfinite(size) and size > 0:
-            decimals = max(3 - floor(log10(size)), 0)
-        return format(value, f"{sign}z,.{decimals}f")
+        decimals = _DECIMALS.get(self.unit) if self.decimals is None else self.decimals
+        if decimals is None:
+            decimals = max(3 - floor(log10(size)), 0) if isfinite(size) and size > 0 else 2
+        return format(value, f"{sign}z,.{decimals}f") + ("%" if self.unit == "%" else "")
 
     def amount(self, value: float, size: float | None = None, sign: str = "") -> str:
-        return f"{self.figure(value, size, sign)} {self.unit}".strip()
+        return f"{self.figure(value, size, sign)} {self.unit.strip('%')}".strip()
+
+    def interval(self, value: float, limits: FloatArray, size: float | None = None) -> str:
+        """'4.52 years (4.31 to 4.73)', or the amount alone if it has no interval."""
+        text = self.amount(value, size)
+        if decimals_for(limits[:1], limits[1:]) is None:
+            return text
+        return "{} ({} to {})".format(text, *(self.figure(x, size or value) for x in limits))
 
     def axis(self, what: str) -> str:
         return f"{what} ({self.unit})" if self.unit else what
 
     @property
     def contribution(self) -> str:
-        return self.axis("Contribution" if self == Wording() else f"Contribution to {self.label}")
+        return self.axis(
+            "Contribution" if self.label == Wording.label else f"Contribution to {self.label}"
+        )
 
     def at(self, age: float, until: float | None) -> str:
         """'at birth', 'at age 65', or 'between ages 30 and 70'."""
@@ -286,11 +311,17 @@ def findings(lead: str, words: Callable[[int], str], values: FloatArray, strata:
     )
 
 
-def with_limits(text: str, limits: Iterable[float], style: Callable[[float], str]) -> str:
-    """'4.52 years (4.31 to 4.73)', or the text alone if a limit is unknown."""
-    ends = list(limits)
-    known = len(ends) == 2 and not np.isnan(ends).any()
-    return f"{text} ({style(ends[0])} to {style(ends[1])})" if known else text
+def of_each(
+    lead: str, wording: Wording, values: FloatArray, limits: FloatArray, strata: Strata
+) -> str:
+    """A sentence that goes on from `lead` with each stratum's figure and its limits."""
+    wording = wording.suited(limits)
+
+    def words(i: int) -> str:
+        said = wording.interval(values[i], limits[:, i]) if np.isfinite(values[i]) else "unknown"
+        return said + clause(strata, i)
+
+    return findings(lead, words, values, strata)
 
 
 def with_steps(keys: Iterable[str]) -> list[str]:

@@ -44,7 +44,22 @@ def test_a_fall_has_its_limits_in_the_same_direction():
     counts = SEXES.assign(deaths=1000, exposure=1000 / SEXES["rate"]).drop(columns="rate")
     result = lt.decompose(counts, **YEARS, where={"sex": "M"}, confidence=0.95, seed=1)
     low, high = result.summary().loc[0, ["change_low", "change_high"]]
-    assert f"lost 2.00 years ({-high:.2f} to {-low:.2f})" in result.finding()
+    assert f"lost 2.0 years ({-high:.1f} to {-low:.1f})" in result.finding()
+
+
+@pytest.mark.parametrize(
+    ("deaths", "said"),
+    [
+        # Life expectancy is 20, with a standard error of 20 / sqrt(deaths).
+        (25, "20 years (12 to 28)"),
+        (2500, "20.0 years (19.2 to 20.8)"),
+        (250_000, "20.00 years (19.92 to 20.08)"),
+        (25_000_000, "20.000 years (19.992 to 20.008)"),
+    ],
+)
+def test_a_finding_shows_two_digits_of_its_intervals_width(deaths, said):
+    data = pd.DataFrame({"age": ["60+"], "deaths": deaths, "exposure": 20 * deaths})
+    assert said in lt.life_table(data, confidence=0.95).finding()
 
 
 def test_of_many_strata_the_largest_and_the_smallest_are_named():

@@ -260,7 +260,7 @@ def test_a_forest_has_the_losses_and_their_contrasts():
     left, right = loss().plot(reference={"stage": "localised"}).figure.axes
     assert_allclose(left.collections[1].get_offsets()[:, 0], loss().to_frame()["loss"])
     changes = loss().contrast({"stage": "localised"})[["loss", "loss_low", "loss_high"]].to_numpy()
-    said = ["{:.2f} ({:.2f} to {:.2f})".format(*row) for row in changes]
+    said = ["{:.1f} ({:.1f} to {:.1f})".format(*row) for row in changes]
     assert [x.get_text() for x in right.texts] == [*said[:2], "reference", "reference", *said[2:]]
 
 

@@ -125,7 +125,8 @@ class DeathRates(RatesResult):
         if found := self._against_reference(by_cause=False):
             lead = f"Against {self._reference_name()}, {_RATIO.label} is"
             limits = np.array([found["smr_low"], found["smr_high"]])
-            said.append(self._of_each(lead, _RATIO, Estimate(found["smr"]), limits))
+            strata = prose.as_picked(self._strata, self.settings)
+            said.append(prose.of_each(lead, _RATIO, found["smr"], limits, strata))
         return " ".join(said)
 
     def _reference_name(self) -> str:

@@ -79,10 +79,9 @@ class Change:
 
     def _amount(self, i: int) -> str:
         """With its limits, in the direction that the sentence's verb gives."""
-        sign, size = self._sign(i), self.size(i)
-        text = self.words.amount(sign * self.change.value[i], size)
+        sign = self._sign(i)
         limits = np.sort(sign * self.limits(self.change)[:, i])
-        return prose.with_limits(text, limits, partial(self.words.figure, size=size))
+        return self.words.interval(sign * self.change.value[i], limits, self.size(i))
 
     def _ends(self, i: int) -> list[str]:
         ends = self.start[i], self.start[i] + self.change.value[i]

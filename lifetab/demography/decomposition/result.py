@@ -63,8 +63,10 @@ class Decomposition(RatesResult):
 
     def _change(self) -> Change:
         start, end, *_ = self._estimates
-        about: dict[str, Any] = {"settings": self.settings, "words": self._measure.wording}
-        return Change(strata=self._strata, start=start.value, change=end - start, **about)
+        change = end - start
+        words = self._measure.wording.suited(change.limits(self._level))
+        about: dict[str, Any] = {"settings": self.settings, "words": words}
+        return Change(strata=self._strata, start=start.value, change=change, **about)
 
     def to_frame(self) -> pd.DataFrame:
         """by..., component, [group], age, cause, contribution [, _low, _high].

@@ -237,6 +237,7 @@ class SlopeIndex(RatesResult):
         marks = "Each group stands at the midpoint of its share of the people."
         prose.caption(what, [self.settings["rank"], *strata.names], marks, "Vertical lines")
         x, limits, ends = groups.ranking.midpoint, groups.value.limits(self._level), self._ends
+        suited = wording.suited(self._slope.limits(self._level))
         for i, panel in axes.items():
             own = groups.ranking.stratum == i
             (line,) = panel.plot([0, 1], ends[:, i], color=INK, linewidth=1)
@@ -244,7 +245,7 @@ class SlopeIndex(RatesResult):
             (dots,) = panel.plot(
                 x[own], groups.value.value[own], "o", color=COLOURS[0], markersize=4
             )
-            slope = f"slope {wording.amount(ends[1, i] - ends[0, i], sign='+')}"
+            slope = f"slope {suited.amount(ends[1, i] - ends[0, i], sign='+')}"
             draw.set_title(panel, prose.title_of(strata, i), slope)
             panel.set_xlim(0, 1)
             panel.xaxis.set_major_formatter(draw.PercentFormatter(1))

@@ -13,7 +13,7 @@ from lifetab.patients.loss.losses import Contrast, Losses
 from lifetab.patients.loss.words import time_zero
 from lifetab.report import draw
 from lifetab.report.palette import COLOURS, INK, bar_styles
-from lifetab.report.prose import caption, with_limits
+from lifetab.report.prose import Wording, caption
 from lifetab.report.style import Panel, Target, look
 
 Settings = Mapping[str, Any]
@@ -49,6 +49,8 @@ def plot_survival(
     loss, names = losses.measures[name], draw.titles(losses.strata)
     limits = loss.limits(settings["confidence"])
     discounted = "discounted " if settings["discount"] else ""
+    wording = Wording(unit="", decimals=1).suited(limits)
+    lost = f"{discounted}{'QALYs' if quality else 'years'} lost"
     end, extrapolated = 1.0, False
     for i, panel, fit in _estimated(axes, losses):
         patients, referents = fit.patient_curve, fit.referent_curve
@@ -68,10 +70,7 @@ def plot_survival(
             extrapolated = True
             panel.plot(time[seen:], patients[seen:], **_EXTRAPOLATED)
             panel.vlines(time[seen], 0, referents[seen], **_FOLLOWED)
-        words = with_limits(f"{loss.value[i]:.1f}", limits[:, i], "{:.1f}".format)
-        draw.set_title(
-            panel, names[i], f"{words} {discounted}{'QALYs' if quality else 'years'} lost"
-        )
+        draw.set_title(panel, names[i], f"{wording.interval(loss.value[i], limits[:, i])} {lost}")
     for panel in axes.values():
         panel.set_xlim(0, min(end, settings["horizon"] or end))
     if at_risk:

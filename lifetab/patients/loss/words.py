@@ -12,7 +12,7 @@ from lifetab.patients.extrapolation import KAPLAN_MEIER, describe_model, describ
 from lifetab.patients.loss.losses import Losses
 from lifetab.patients.versions import Versions
 from lifetab.report import prose
-from lifetab.report.display import number_styles, setting_text
+from lifetab.report.display import setting_text
 from lifetab.report.options import in_words
 
 EDERER = Sentence(
@@ -45,18 +45,18 @@ def patients_alive(settings: Mapping[str, Any], who: str = "patients") -> str:
 
 def loss_finding(frame: pd.DataFrame, strata: Strata, settings: Mapping[str, Any]) -> str:
     """From a loss's `to_frame`. Of a curve, it gives the two ends."""
-    strata, styles = prose.as_picked(strata, settings), number_styles(frame, paper=True)
+    strata = prose.as_picked(strata, settings)
     if along := settings.get("along"):
         ends = frame[along].isin(frame[along].agg(["min", "max"])).to_numpy()
         frame, strata = frame[ends], Strata(strata.keys[ends])
 
-    def amount(i: int, name: str) -> str:
-        style, unit = ("{:z,.0f}", "") if name == "cost" else (f"{{:{styles[name]}}}", " years")
-        limits = [frame[x].iloc[i] for x in (f"{name}_low", f"{name}_high") if x in frame]
-        return prose.with_limits(style.format(frame[name].iloc[i]) + unit, limits, style.format)
-
     def sentence(lead: str, name: str, verb: str, after: str = "") -> str:
         values = frame[name].to_numpy(float)
+        limits = frame.reindex(columns=[f"{name}_low", f"{name}_high"]).to_numpy(float).T
+        wording = prose.Wording(unit="" if name == "cost" else "years").suited(limits)
+
+        def amount(i: int) -> str:
+            return wording.interval(values[i], limits[:, i])
 
         def who(i: int) -> str:
             return patients_alive(settings, prose.subject(strata, i, "patients"))
@@ -65,13 +65,13 @@ def loss_finding(frame: pd.DataFrame, strata: Strata, settings: Mapping[str, Any
             low, high, missing = prose.extremes(values)
             among = " at the curves' ends" if along else f" of {np.isfinite(values).sum():,} groups"
             return prose.capitalised(
-                f"{lead}{who(high)} {verb} the most{among}, {amount(high, name)}{after}. "
-                f"{prose.capitalised(who(low))} {verb} the least, {amount(low, name)}.{missing}"
+                f"{lead}{who(high)} {verb} the most{among}, {amount(high)}{after}. "
+                f"{prose.capitalised(who(low))} {verb} the least, {amount(low)}.{missing}"
             )
         said = (
             f"{who(i)} have no estimate"
             if np.isnan(values[i])
-            else f"{who(i)} {verb} {amount(i, name)}{after}"
+            else f"{who(i)} {verb} {amount(i)}{after}"
             for i in prose.named(values, strata)
         )
         return prose.capitalised(f"{lead}{prose.joined(said)}.")

@@ -374,4 +374,4 @@ def _ratio(figures: FloatArray) -> str:
     finest = min(reach, value / 10)
     decimals = max(2, -floor(log10(finest))) if isfinite(finest) and finest > 0 else 2
     style = f"{{:.{decimals}f}}" if high < 1e6 and decimals < 8 else "{:.3g}"
-    return prose.with_limits(style.format(value), (low, high), style.format)
+    return "{} ({} to {})".format(*map(style.format, figures))

@@ -304,10 +304,11 @@ class AvoidableDeaths(CoreResult):
     def _finding(self) -> str:
         times = self.settings["times"]
         rows = self._frame.iloc[int(np.argmax(times)) :: len(times)]
-        value, low, high = (rows[f"avoidable{end}"].to_numpy() for end in ("", "_low", "_high"))
+        value, limits = rows["avoidable"].to_numpy(), rows.filter(like="avoidable_").to_numpy().T
+        wording = prose.Wording(unit="").suited(limits)
 
         def words(i: int) -> str:
-            saved = f"{value[i]:z,.0f} ({low[i]:z,.0f} to {high[i]:z,.0f})"
+            saved = wording.interval(value[i], limits[:, i])
             return f"{saved} of {rows['deaths'].iloc[i]:,.0f}{prose.clause(self._strata, i)}"
 
         lead = (

@@ -206,17 +206,10 @@ class RelativeSurvival(CoreResult):
 
     def _finding(self) -> str:
         at = int(np.argmin(np.abs(self._times - 5)))  # Five years is the customary figure.
-        rows = self.to_frame().iloc[at :: len(self._times)]
-        figures = rows[["estimate", "low", "high"]].to_numpy()
-        strata = prose.as_picked(self._strata, self.settings)
-
-        def words(i: int) -> str:
-            value, *limits = figures[i]
-            share = "unknown" if np.isnan(value) else f"{value:.1%}"
-            return prose.with_limits(share, limits, "{:.1%}".format) + prose.clause(strata, i)
-
+        found, strata = self._figures["estimate"], prose.as_picked(self._strata, self.settings)
+        value, limits = found.value[:, at], found.limits(self.settings["confidence"])[..., at]
         lead = f"{self.title} at {self._times[at]:g} years is"
-        return prose.findings(lead, words, figures[:, 0], strata)
+        return prose.of_each(lead, prose.Wording(unit="%"), 100 * value, 100 * limits, strata)
 
     def _sentences(self) -> Iterator[Sentence | str]:
         settings, times = self.settings, self._times

@@ -157,11 +157,10 @@ class Policies(CoreResult):
         frame, efficient = self._frame, self.frontier()
 
         def amount(row: Any, name: str) -> str:
-            limits = [row[x] for x in (f"{name}_low", f"{name}_high") if x in row]
-            style = "{:z,.0f}" if abs(row[name]) >= 10 or row[name] == 0 else "{:z.2g}"
-            is_known = np.allclose(limits, row[name], rtol=1e-9)
-            value = style.format(row[name])
-            return value if is_known else prose.with_limits(value, limits, style.format)
+            sides = [f"{name}_low", f"{name}_high"]
+            wording = prose.Wording(unit="").suited(frame.reindex(columns=sides).to_numpy(float).T)
+            size = 100 * row[name] or 1000  # A figure with no interval then keeps two digits.
+            return wording.interval(row[name], row.reindex(sides).to_numpy(float), size)
 
         def words(row: Any) -> str:
             name = prose.label_of("policy", row["policy"]) or row["policy"]

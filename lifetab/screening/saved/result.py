@@ -16,7 +16,7 @@ from lifetab.plugins._protocols import Arms
 from lifetab.report import draw
 from lifetab.report.options import describe_component
 from lifetab.report.palette import COLOURS, GREY, INK, bar_style
-from lifetab.report.prose import capitalised, caption, in_order, with_limits
+from lifetab.report.prose import Wording, capitalised, caption, in_order
 from lifetab.report.result import CoreResult, styled
 from lifetab.report.style import Panel, Style, Target
 
@@ -86,13 +86,12 @@ class LifeYearsSaved(CoreResult):
         return {"Summary": self.to_frame(), **costs, "By stratum": self.by_stratum()}
 
     def _finding(self) -> str:
-        def words(rows: pd.DataFrame, style: str) -> dict[str, str]:
-            return {
-                name: with_limits(style.format(value), limits, style.format)
-                for name, value, *limits in rows.itertuples(index=False)
-            }
+        def words(rows: pd.DataFrame, decimals: int) -> dict[str, str]:
+            wording, figures = Wording(unit="", decimals=decimals), rows.set_index(rows.columns[0])
+            each = zip(figures.index, figures.to_numpy(float), strict=True)
+            return {name: wording.suited(x[1:, None]).interval(x[0], x[1:]) for name, x in each}
 
-        years = words(self.to_frame(), "{:z,.1f}")
+        years = words(self.to_frame(), 1)
         whom = capitalised(f"{self._conditions}for {self._for_whom}")
         text = f"{whom}, the shift saves {years['loss_saved']} life-years."
         if not self._own_age:
@@ -102,7 +101,7 @@ class LifeYearsSaved(CoreResult):
             )
         if "qale_loss_saved" in years:
             text += f" It saves {years['qale_loss_saved']} quality-adjusted years."
-        costs = words(self._rows(self._costs, "value"), "{:z,.0f}")
+        costs = words(self._rows(self._costs, "value"), 0)
         if "cost_change" in costs:
             text += f" The cost of care changes by {costs['cost_change']}."
         if net := self._costs.get("net_cost"):
