@@ -118,17 +118,19 @@ class Provenance:
 
     reading: tuple[Inference, ...] = ()
     files: tuple[Path, ...] = ()  # that were read, and must not be written over
-    sentences: tuple[Sentence, ...] = ()
-    earlier: tuple[Sentence, ...] = ()  # how its input was made; `sentences` starts with them
+    earlier: tuple[Sentence, ...] = ()  # how its input was made, with which its methods start
     levels: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)  # of keys, for colours
-
-    @property
-    def methods(self) -> str:
-        return " ".join(sentence.text for sentence in self.sentences)
 
 
 def recorded(notes: Notes, settings: Mapping[str, Any], **more: Any) -> dict[str, Any]:
-    """What a call has gathered, as arguments of its result. The result adds its sentences."""
+    """What a call has gathered, as arguments of its result."""
     provenance = Provenance(tuple(notes.reading), tuple(notes.files), **more)
     remarks = {"notes": tuple(notes.notes), "warnings": tuple(notes.warnings)}
-    return {"settings": settings, **remarks, "_provenance": provenance}
+    return {"settings": _copied(dict(settings)), **remarks, "_provenance": provenance}
+
+
+def _copied(value: Any) -> Any:
+    """A user's loop may go on to change the dict or the list that it gave as an argument."""
+    if isinstance(value, dict):
+        return {key: _copied(item) for key, item in value.items()}
+    return [_copied(item) for item in value] if isinstance(value, list) else value

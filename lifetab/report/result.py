@@ -142,8 +142,8 @@ class Result(ABC):
         does not exist, or a file that is an input raises `InputError`.
 
         The other arguments are those of `plot`, such as `size=3.5`, where the file has a figure. In
-        a page or a document, `labels` reach the finding and the tables too. Every kind of file
-        takes `order`. The figure of `paper.tex` is written beside it, as `paper-figure.pdf`.
+        a page or a document, `labels` reach the finding, tables and methods too. Every kind of
+        file takes `order`. The figure of `paper.tex` is written beside it, as `paper-figure.pdf`.
         `progress` is called with the rows of a workbook that are written, and their total.
         """
         from lifetab.report.output import save
@@ -157,8 +157,7 @@ class Result(ABC):
     def references(self) -> list[str]:
         """The works that `methods` and its components cite. A plugin's result adds its own."""
         asked = (getattr(value, "reference", None) for value in self.settings.values())
-        cited = {WORKS.get(x, x) for sentence in self._provenance.sentences for x in sentence.cites}
-        return sorted(cited | {work for work in asked if isinstance(work, str)})
+        return sorted({work for work in asked if isinstance(work, str)})
 
     @contextmanager
     def _styling(self, style: Mapping[str, Any]) -> Iterator[None]:
@@ -256,12 +255,11 @@ class Result(ABC):
 class CoreResult(Result):
     """One of lifetab's own, which records its methods as sentences that cite by key."""
 
-    def __post_init__(self) -> None:
+    def _methods(self) -> tuple[Sentence, ...]:
         with as_read(self._provenance.reading):
             said = [*self._sentences(), *describe_options(self._options())]
         own = (Sentence(s) if isinstance(s, str) else s for s in said if s)
-        every = tuple({x.text: x for x in (*self._provenance.earlier, *own)}.values())
-        object.__setattr__(self, "_provenance", replace(self._provenance, sentences=every))
+        return tuple({x.text: x for x in (*self._provenance.earlier, *own)}.values())
 
     @abstractmethod
     def _sentences(self) -> Iterable[Sentence | str]:
@@ -284,4 +282,8 @@ class CoreResult(Result):
 
     def methods(self) -> str:
         """How the result was computed, in a paragraph."""
-        return without_folders(self._provenance.methods, self._provenance.files)
+        return without_folders(" ".join(x.text for x in self._methods()), self._provenance.files)
+
+    def references(self) -> list[str]:
+        cited = {WORKS.get(key, key) for sentence in self._methods() for key in sentence.cites}
+        return sorted(cited.union(super().references()))

@@ -169,3 +169,17 @@ def test_survival_is_called_by_its_method_and_says_if_it_is_standardised():
         adults, population=COLON["population"], times=5, method="ederer2", standardise="icss"
     )
     assert result.finding().startswith("Age-standardised relative survival")
+
+
+def test_a_result_keeps_its_words_when_an_argument_changes_later():
+    where = {"sex": ["M"]}
+    result = lt.decompose(SEXES, **YEARS, where=where)
+    where["sex"][0] = "F"
+    assert result.finding().startswith("Men lost")
+    assert "limited to men" in result.methods()
+
+
+def test_labels_reach_the_methods(tmp_path):
+    data = SEXES.rename(columns={"sex": "grp"})
+    lt.decompose(data, **YEARS, by="grp").save(tmp_path / "a.html", labels={"grp": "region"})
+    assert "Results are given by region." in (tmp_path / "a.html").read_text()

@@ -49,7 +49,6 @@ class Decomposition(RatesResult):
     _made_by: tuple[Sentence | str, ...] = ()  # the methods of the result that this comes from
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         title = type(self).title.replace("life expectancy", self._measure.wording.label)
         object.__setattr__(self, "title", title)
 

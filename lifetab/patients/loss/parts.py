@@ -45,7 +45,7 @@ class LossPart(CoreResult):
     _strata: Strata
     _frame: pd.DataFrame
     _lost: Estimate
-    _methods: Sequence[Sentence | str]
+    _said: Sequence[Sentence | str]
 
     def to_frame(self) -> pd.DataFrame:
         frame, files = self._frame.copy(), tuple(map(str, self._provenance.files))
@@ -53,14 +53,14 @@ class LossPart(CoreResult):
         return frame
 
     def _sentences(self) -> Sequence[Sentence | str]:
-        return self._methods
+        return self._said
 
     def _options(self) -> Mapping[str, Any]:
         return {}  # The loss's methods have stated them.
 
 
 def _part_of(loss: CoreResult, *warnings: str, **settings: Any) -> dict[str, Any]:
-    earlier = replace(loss._provenance, earlier=loss._provenance.sentences)
+    earlier = replace(loss._provenance, earlier=loss._methods())
     kept = {"_provenance": earlier, "notes": loss.notes, "warnings": (*loss.warnings, *warnings)}
     return kept | {"settings": {**loss.settings, **settings}}
 
@@ -124,7 +124,7 @@ def loss_by_cause(
     columns |= as_columns(figures, loss.settings["confidence"])
     frame = strata.frame(columns | {"share_extrapolated": np.repeat(shares, count)}, count)
     kept = _part_of(loss, *notes.warnings, horizon=horizon)
-    return LossByCause(_strata=strata, _frame=frame, _lost=lost, _methods=methods, **kept)
+    return LossByCause(_strata=strata, _frame=frame, _lost=lost, _said=methods, **kept)
 
 
 def _without_causes(losses: Losses) -> list[str]:
@@ -219,7 +219,7 @@ def total_loss(losses: Losses, loss: CoreResult, by: Keys) -> TotalLoss:
         totals, settings["confidence"]
     )
     frame, kept = groups.frame(columns | {"share_extrapolated": share}), _part_of(loss, by=keys)
-    return TotalLoss(_strata=groups, _frame=frame, _lost=lost, _methods=methods, **kept)
+    return TotalLoss(_strata=groups, _frame=frame, _lost=lost, _said=methods, **kept)
 
 
 def _years_behind(losses: Losses, stratum: int) -> range:

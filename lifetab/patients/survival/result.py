@@ -74,7 +74,6 @@ class RelativeSurvival(CoreResult):
     _versions: Versions[Curves]
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         what = _ESTIMATED.get(self.settings["method"], "Relative survival")
         title = f"Age-standardised {what.lower()}" if self.settings["standardise"] else what
         object.__setattr__(self, "title", title)
