@@ -17,7 +17,7 @@ from lifetab.core.verbs import Option, command, verb
 from lifetab.demography.words import HORIUCHI, STEPWISE
 from lifetab.kernels.decomposition.factors import METHODS
 from lifetab.report import draw
-from lifetab.report.palette import COLOURS, INK
+from lifetab.report.palette import COLOURS
 from lifetab.report.prose import FEW, caption, joined
 from lifetab.report.result import CoreResult, styled
 from lifetab.report.style import Panel, Style, Target, look
@@ -142,11 +142,10 @@ class FunctionDecomposition(CoreResult):
         factors, size = self._factors, (5.0, min(1.0 + 0.25 * len(self._factors), 9))
         (panel,) = draw.panels(ax, [self._change], "Contribution", "", size=size)
         order = sorted(range(len(factors)), key=lambda i: look().rank(factors[i]))
-        colours = [look().find("colours", factors[i]) or COLOURS[0] for i in order]
-        panel.barh(np.arange(len(factors)), self._parts[order], color=colours)
-        panel.axvline(0, color=INK, linewidth=0.6)
+        names = [factors[i] for i in order]
+        styles = ({"color": look().find("colours", name) or COLOURS[0]} for name in names)
+        draw.bars(panel, names, self._parts[order], styles)
         caption("Each factor's contribution to the difference")
-        draw.label_rows(panel, [factors[i] for i in order])
         return panel
 
 

@@ -90,15 +90,15 @@ class CohortTable(CoreResult):
     def plot(self, ax: Target = None, **style: Unpack[Style]) -> Panel:
         """The percentage who died and who are in each category, with a panel for each group."""
         shown = self._groups[0]["percent"].notna()
-        names = [
-            _heading(row).removesuffix(", n (%)") for row in self._groups[0][shown].itertuples()
-        ]
+        rows = self._groups[0][shown].itertuples()
+        names = [_heading(row).removesuffix(", n (%)") for row in rows]
         size = (4.0, draw.height_of(len(names)) + 0.3)
         axes = draw.facets(ax, self._strata, "Percent of patients", "", size=size, of_rows=True)
         prose.caption("The patients' characteristics", self._strata.names)
-        for (i, panel), colours in ((x, draw.stratum_colours(self._strata)) for x in axes.items()):
-            panel.barh(range(len(names)), self._groups[i]["percent"][shown], 0.7, color=colours[i])
-            draw.label_rows(panel, names)
+        colours = draw.stratum_colours(self._strata)
+        for i, panel in axes.items():
+            styles = [{"color": colours[i]}] * len(names)
+            draw.bars(panel, names, self._groups[i]["percent"][shown], styles)
         return draw.finish(axes)
 
 
@@ -219,18 +219,13 @@ def _rows(cohort: Cohort, start: FloatArray, variables: Row, rows: Any) -> Itera
     weight, is_many = patients.weight, patients.frequency.sum() > 1
 
     def counted(name: str, count: float, level: Any = None) -> Row:
-        return {
-            "variable": name,
-            "level": level,
-            "count": count,
-            "percent": 100 * count / weight.sum(),
-        }
+        percent = 100 * count / weight.sum()
+        return {"variable": name, "level": level, "count": count, "percent": percent}
 
     def spread(name: str, figures: FloatArray) -> Row:
         """A report must not describe one person."""
-        return {"variable": name} | dict(
-            zip(_QUARTILES, figures + (0 if is_many else np.nan), strict=True)
-        )
+        shown = figures if is_many else np.full(len(figures), np.nan)
+        return {"variable": name} | dict(zip(_QUARTILES, shown, strict=True))
 
     yield {"variable": "patients", "count": weight.sum()}
     yield counted("deaths", weight[patients.dead].sum())

@@ -1,7 +1,7 @@
 """The plots that several verbs share: rankings, forests, series and numbers at risk."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,6 +47,22 @@ def _draw_rows(
     panel.tick_params(axis="y", length=0, labelleft=True)
     panel.grid(axis="y", color="#EEEEEE", linewidth=0.5)
     panel.set_axisbelow(True)
+
+
+def bars(
+    panel: Axes,
+    names: Sequence[Any],
+    values: Iterable[float],
+    styles: Iterable[Mapping[str, Any]],
+    limits: FloatArray | None = None,
+) -> None:
+    """A bar for each name, from the top. `limits` has shape (2, names)."""
+    for row, (value, style) in enumerate(zip(values, styles, strict=True)):
+        panel.barh(row, value, 0.75, **style)
+    if limits is not None:
+        panel.hlines(range(len(names)), *limits, color=INK, linewidth=0.8)
+    panel.axvline(0, color=INK, linewidth=0.6)
+    canvas.label_rows(panel, names)
 
 
 def plot_ranked(
@@ -207,7 +223,7 @@ def plot_series(
     lines = _series(found.value, strata, time)
     axes = facets(ax, lines.facets, capitalised(key_name(time)), label)
     caption(label, strata.names, intervals="Bands")
-    _over_time(axes, lines, np.array([found.value, *_limits(found, level)]), strata, time)
+    _draw_lines(axes, lines, np.array([found.value, *_limits(found, level)]), strata, time)
     return finish(axes, lines.entries)
 
 
@@ -237,7 +253,7 @@ def plot_measures(
     for panel, (wording, estimate) in zip(axes, measures, strict=False):
         value, limits = estimate.value, _limits(estimate, confidence)
         if time and lines:
-            _over_time({0: panel}, lines, np.array([value, *limits]), strata, time)
+            _draw_lines({0: panel}, lines, np.array([value, *limits]), strata, time)
             canvas.set_xlabel(panel, capitalised(key_name(time)))
         elif in_rows:
             _draw_rows(panel, order, value, limits, names, colours)
@@ -254,25 +270,28 @@ def _series(value: FloatArray, strata: Strata, time: str) -> Lines:
     return Lines.of(series, np.bincount(member, value) / np.bincount(member))
 
 
-def _over_time(
-    axes: dict[int, Axes], lines: Lines, figures: FloatArray, strata: Strata, time: str
+def _draw_lines(
+    axes: dict[int, Axes], lines: Lines, figures: FloatArray, strata: Strata, along: str
 ) -> None:
-    """`figures` are the strata's values and their two limits."""
-    value, limits, member = figures[0], figures[1:], strata.without(time)[1]
-    periods, place = strata.by([time])
-    numeric = strata.keys[time].dtype.kind in "iuf"
-    x = strata.keys[time].to_numpy(float) if numeric else place
+    """`figures` are the strata's values and their two limits. The key `along` is on the x axis."""
+    value, limits, member = figures[0], figures[1:], strata.without(along)[1]
+    periods, place = strata.by([along])
+    numeric = strata.keys[along].dtype.kind in "iuf"
+    x = strata.keys[along].to_numpy(float) if numeric else place
     for i, panel in lines.drawn(axes):
         rows = np.flatnonzero(member == i)
         rows, style = rows[np.argsort(x[rows])], lines.styles[i]
-        if lines.picked[i]:
+        if lines.picked[i] and len(rows) > 1:
             colour = style["color"]
             panel.fill_between(x[rows], *limits[:, rows], color=colour, alpha=0.2, linewidth=0)
-        dots = "o" if lines.picked[i] and len(rows) < 12 else ""
+        elif lines.picked[i]:
+            panel.vlines(x[rows], *limits[:, rows], color=style["color"])
+        dots = "o" if len(rows) == 1 or (lines.picked[i] and len(rows) < 12) else ""
         panel.plot(x[rows], value[rows], marker=dots, markersize=3, **style)
     for panel in axes.values():
         if numeric:
-            panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+            ticks = MaxNLocator("auto", integer=not np.any(x % 1), steps=[1, 2, 5, 10])
+            panel.xaxis.set_major_locator(ticks)
         else:
             canvas.label_columns(panel, range(len(periods)), titles(periods))
 
@@ -324,21 +343,12 @@ def plot_along(
     ax: Target, frame: pd.DataFrame, keys: Sequence[str], x: str, y: str, labels: tuple[str, str]
 ) -> Axes:
     """Column `y` with its band, against `x`, with a line for each stratum."""
-    strata, stratum = Strata(frame).by(keys)
-    lines = Lines.of(strata, frame[y].groupby(stratum).mean().to_numpy())
-    axes, limits = facets(ax, lines.facets, *labels), [f"{y}_low", f"{y}_high"]
-    marks, has_limits = "Bands" if len(frame) > len(strata) else "Lines", limits[0] in frame
-    by = [labels[0][:1].lower() + labels[0][1:], *keys]
-    caption(labels[1], by, intervals=marks if has_limits else "")
-    for i, panel in lines.drawn(axes):
-        rows, style = frame[stratum == i].sort_values(x), lines.styles[i]
-        panel.plot(rows[x], rows[y], marker="o" if len(rows) < 12 else "", markersize=3, **style)
-        if has_limits and lines.picked[i]:
-            low, high = (rows[name] for name in limits)
-            if len(rows) > 1:
-                panel.fill_between(rows[x], low, high, color=style["color"], alpha=0.2, linewidth=0)
-            else:
-                panel.vlines(rows[x], low, high, color=style["color"])
+    points = Strata(frame[[*keys, x]].reset_index(drop=True))
+    figures = frame.reindex(columns=[y, f"{y}_low", f"{y}_high"]).to_numpy(float).T
+    lines, marks = _series(figures[0], points, x), "Bands" if frame[x].nunique() > 1 else "Lines"
+    axes, by = facets(ax, lines.facets, *labels), [labels[0][:1].lower() + labels[0][1:], *keys]
+    caption(labels[1], by, intervals=marks if f"{y}_low" in frame else "")
+    _draw_lines(axes, lines, figures, points, x)
     for panel in axes.values():
         panel.axhline(0, color=INK, linewidth=0.6)
     return finish(axes, lines.entries)

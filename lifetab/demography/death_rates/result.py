@@ -15,7 +15,7 @@ from lifetab.demography import words
 from lifetab.demography.call import RatesResult
 from lifetab.demography.death_rates.references import ReferenceRates
 from lifetab.report import draw, prose
-from lifetab.report.palette import INK, bar_styles
+from lifetab.report.palette import bar_styles
 from lifetab.report.prose import Wording
 from lifetab.report.result import styled
 from lifetab.report.style import Panel, Style, Target, look
@@ -52,16 +52,14 @@ class DeathRates(RatesResult):
         }
 
     def _against_reference(self, by_cause: bool) -> dict[str, FloatArray]:
-        if self._reference is None or (
-            by_cause and self._reference.mx.shape[1] < len(self._causes)
-        ):
+        if self._reference is None:
+            return {}
+        if by_cause and self._reference.mx.shape[1] < len(self._causes):
             return {}
         (mx, people, is_itself), exposure = self._reference, self._exposure[:, None]
         mx = mx if by_cause else mx.sum(axis=1, keepdims=True)
-        seen, expected = (
-            self._counts(by_cause).sum(axis=-1)[..., None],
-            np.sum(mx * exposure, axis=-1),
-        )
+        seen = self._counts(by_cause).sum(axis=-1)[..., None]
+        expected = np.sum(mx * exposure, axis=-1)
         smr = sum_of_counts(seen, ratio(np.ones(1), expected, np.nan)[..., None])
         count = sum_of_counts(seen, np.ones(1))
         if people is not None:  # The reference's own deaths are a matter of chance too.
@@ -180,10 +178,8 @@ class DeathRates(RatesResult):
             together, over "time" or "ranked".
         """
         strata, wording = self._strata, self._wording
-        default = "time" if draw.time_key(strata, 5) else "ranked"
-        show = show or (
-            "causes" if len(strata) <= _MOST_PANELS < 4 * len(self._causes) else default
-        )
+        few = len(strata) <= _MOST_PANELS and len(self._causes) > 1
+        show = show or ("causes" if few else "time" if draw.time_key(strata, 5) else "ranked")
         check_choice("show", show, ("causes", "time", "ranked"))
         if show != "causes":
             return self._plot_measure(ax, wording, self._standardised(), show)
@@ -191,18 +187,14 @@ class DeathRates(RatesResult):
         sizes, limits = np.nansum(found.value, axis=0), found.limits(self._level)
         order = sorted(range(len(names)), key=lambda i: (look().rank(names[i]), -sizes[i]))
         order, styles = order[:_MOST_CAUSES], bar_styles("cause", names)
-        what, size = (
-            f"{wording.subject} {self._at(wording)}",
-            (4.4, draw.height_of(len(order)) + 0.3),
-        )
+        shown, styles = [names[k] for k in order], [styles[k] for k in order]
+        what = f"{wording.subject} {self._at(wording)}"
+        size = 4.4, draw.height_of(len(order)) + 0.3
         axes = draw.facets(ax, strata, wording.axis(what), "", size=size, of_rows=True)
         marks = f"These are the {len(order)} leading causes." if len(order) < len(names) else ""
         prose.caption(what, ["cause", *strata.names], marks, "Lines")
         for i, panel in axes.items():
-            for row, cause in enumerate(order):
-                panel.barh(row, found.value[i, cause], 0.75, **styles[cause])
-            panel.hlines(range(len(order)), *limits[:, i, order], color=INK, linewidth=0.8)
-            draw.label_rows(panel, [names[cause] for cause in order])
+            draw.bars(panel, shown, found.value[i, order], styles, limits[:, i, order])
         return draw.finish(axes)
 
 

@@ -250,17 +250,14 @@ class Bars(Change):
     def by_cause(self) -> Panel:
         """A bar for each cause, over all ages."""
         parts = _parts(summed(self.years, -1), self.causes, 30) + self.shifts
-        limits = self.limits(Estimate.stack([part.years for part in parts]))
+        names, styles, each = zip(*parts, strict=True)
+        years = Estimate.stack(each)
         axes = self._facets("", (4.4, draw.height_of(len(parts)) + 0.3))
         self._caption([self.stacked])
         for i, panel in axes.items():
-            for row, part in enumerate(parts):
-                panel.barh(row, part.years.value[i], 0.75, **part.style)
-            if self.years.has_error:
-                panel.hlines(range(len(parts)), *limits[:, i], color=INK, linewidth=0.8)
-            panel.axvline(0, color=INK, linewidth=0.6)
+            limits = self.limits(taken(years, i, -2)) if years.has_error else None
+            draw.bars(panel, names, years.value[i], styles, limits)
             panel.use_sticky_edges = False
-            draw.label_rows(panel, [part.name for part in parts])
         return draw.finish(axes)
 
     def ranked(self) -> Panel:

@@ -138,12 +138,9 @@ def plot_causes(
     label = _years_lost(settings)
     axes = draw.facets(ax, strata, label, "", size=(3.6, 0.6 + 0.25 * len(causes)), of_rows=True)
     caption(label, ["cause of death", *strata.names], intervals="Lines" if lost.has_error else "")
-    styles = bar_styles("cause", causes)
     order = sorted(range(len(causes)), key=lambda k: look().rank(causes[k]))
-    limits = lost.limits(settings["confidence"])[..., order]
+    names, limits = [causes[k] for k in order], lost.limits(settings["confidence"])
+    styles = bar_styles("cause", names)
     for i, panel in axes.items():
-        for row, k in enumerate(order):
-            panel.barh(row, lost.value[i, k], 0.6, **styles[k])
-        panel.hlines(np.arange(len(order)), *limits[:, i], color=INK, linewidth=1)
-        draw.label_rows(panel, [causes[k] for k in order])
+        draw.bars(panel, names, lost.value[i, order], styles, limits[:, i, order])
     return draw.finish(axes)
