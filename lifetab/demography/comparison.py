@@ -115,10 +115,8 @@ def read_comparison(
     if any(map(pd.api.types.is_list_like, sides)):
         raise bad_option("start and end each take one value. Pool years first with regroup.")
     is_pooled = references and asks_for_total(table, compare, start)
-    each, holder = (
-        references and end is None,
-        _holder(table, compare, sides) if references else None,
-    )
+    each = references and end is None
+    holder = _holder(table, compare, sides) if references else None
     if (is_pooled or each) and steps is not False:
         raise bad_option("steps needs a start and an end that are both in the data.")
     if is_pooled:
@@ -204,12 +202,11 @@ def _against_total(every: Comparison, end: Any) -> Comparison:
         raise bad_option("A total cannot go with group. Add its rows with regroup's pool.")
     kept = np.ones(len(every.sides), dtype=bool)
     if end is not None:
-        kept = Table(pd.DataFrame({every.compare: every.sides}), every.table.name).matches(
-            every.compare, end, "end"
-        )
+        sides = Table(pd.DataFrame({every.compare: every.sides}), every.table.name)
+        kept = sides.matches(every.compare, end, "end")
     totals = every.tables.size + np.arange(len(every.strata))[None, :, None]
-    tables, sides = np.vstack([totals, every.tables[kept]]), compress(every.sides, kept)
-    return replace(every, sides=(OVERALL, *sides), tables=tables, members=every.tables[..., 0])
+    tables, others = np.vstack([totals, every.tables[kept]]), compress(every.sides, kept)
+    return replace(every, sides=(OVERALL, *others), tables=tables, members=every.tables[..., 0])
 
 
 def _between(table: Table, compare: str, start: Any, end: Any, steps: Any) -> list[Any]:

@@ -131,9 +131,8 @@ class RateDecomposition(CoreResult):
         """Both components by group, with a panel for each stratum."""
         groups, group, sides = self._groups, self.settings["group"], sides_of(self.settings)
         size = (5.0, min(1.2 + 0.25 * len(groups), 9))
-        axes = draw.facets(
-            ax, self._strata, f"Contribution, {sides}", group, size=size, of_rows=True
-        )
+        label = f"Contribution, {sides}"
+        axes = draw.facets(ax, self._strata, label, group, size=size, of_rows=True)
         y = np.arange(len(groups))
         order = sorted(range(len(groups)), key=lambda i: look().rank(groups[i]))
         for i, panel in axes.items():

@@ -93,9 +93,8 @@ def _groups_of(strata: Strata, table: Table, lookup: Table, pool: list[str]) -> 
     rows = np.argsort(member)[keyed.locate(members, "group")]
     own, used = lookup.take(rows), np.isin(np.arange(len(lookup)), rows)
     for name in new:
-        lookup.reject(
-            used & lookup.frame[name].isna().to_numpy(), name, "is no group", "Fill it in."
-        )
+        blank = lookup.frame[name].isna().to_numpy()
+        lookup.reject(used & blank, name, "is no group", "Fill it in.")
     if absent := members.named(~np.isin(np.arange(len(members)), member[used])):
         text = f"{table.name} has no rows for some members of the groups: {absent}."
         table.notes.warn(text, code="incomplete-pool")

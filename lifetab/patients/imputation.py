@@ -101,18 +101,16 @@ def impute(
     level, levels = np.full(len(table), -1), _levels(table, column, unknown)
     level[~unknown] = levels.get_indexer(pd.Index(table.frame[column][~unknown]))
     said, read, opened = len(notes.notes), len(notes.reading), analysis.read()
-    everyone, start = read_window(opened, None, entry, notes).count(
-        opened.with_rates(opened.patients.time + 1e-6)
-    )
+    window = read_window(opened, None, entry, notes)
+    everyone, start = window.count(opened.with_rates(opened.patients.time + 1e-6))
     stop_on_doubts()
     problem, fix = "counts several patients", "Give each patient of unknown value her own row."
     table.reject(unknown & (everyone.frequency > 1), table.find("weight") or column, problem, fix)
     sex = [name] if (name := table.find("sex")) else []
     others = [_as_terms(table, name, unknown) for name in dict.fromkeys([*sex, *extra])]
     with one_thread():
-        terms = terms_of(
-            everyone, start, _causes(opened), np.hstack([np.zeros((len(table), 0)), *others])
-        )
+        covariates = np.hstack([np.zeros((len(table), 0)), *others])
+        terms = terms_of(everyone, start, _causes(opened), covariates)
         rng = np.random.default_rng(pick_seed(seed))
         drawn = draw_levels(terms, level, effective_weights(everyone), imputations, rng)
         filled = {f"{column}_imputed_{i}": codes for i, codes in enumerate(drawn, 1)}

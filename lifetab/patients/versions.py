@@ -53,9 +53,8 @@ class Versions(Generic[T]):
                 raise InputError(text, *error.remedies, code=code) from None
 
         others = again(self.others, "at one of the limits of the correction's fit", _AT_A_LIMIT)
-        return Versions(
-            own, others, again(self.imputations, "in some imputation", _IN_AN_IMPUTATION)
-        )
+        imputed = again(self.imputations, "in some imputation", _IN_AN_IMPUTATION)
+        return Versions(own, others, imputed)
 
     def pool(
         self,

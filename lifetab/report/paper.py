@@ -110,9 +110,8 @@ def paper_sections(report: Report) -> dict[str, list[str]]:
     for caption, frame in report.tables.items():
         if (rows := len(frame)) > _MOST_ROWS:
             remarks.append(f'The table "{caption}" has {rows:,} rows. Save an .xlsx file for it.')
-    remarks += report.notes + [
-        f"The data set {x.name} is from: {x.source}." for x in report.sources
-    ]
+    remarks += report.notes
+    remarks += [f"The data set {x.name} is from: {x.source}." for x in report.sources]
     methods = f"{report.methods} The analysis was done with lifetab {__version__}."
     every = {"Methods": [methods], "References": report.references, "Notes for the author": remarks}
     return {heading: texts for heading, texts in every.items() if texts}

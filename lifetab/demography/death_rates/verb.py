@@ -195,9 +195,8 @@ def _counted(call: RatesCall, loss: Callable[[Mortality], FloatArray]) -> dict[s
     assert rates.deaths is not None
     exposure[:, : mortality.first] = 0  # Age 0 is there only for a(1-4).
     weights = np.zeros(exposure.shape)
-    weights[:, shown] = measure._weights(
-        rates.grid.start[shown], rates.grid.n[shown], exposure[:, shown]
-    )
+    grid = replace(rates.grid, start=rates.grid.start[shown])
+    weights[:, shown] = measure._weights(grid.start, grid.n, exposure[:, shown])
     if (empty := weights.sum(axis=1) < PER * (1 - 1e-9)).any():
         text = "These have nobody in one of the standard's age groups, and so no standardised rate:"
         fix = Remedy("Merge the oldest ages with regroup")
@@ -211,7 +210,7 @@ def _counted(call: RatesCall, loss: Callable[[Mortality], FloatArray]) -> dict[s
     settings |= {"reference": dict(reference)} if isinstance(reference, Mapping) else {}
     return {
         "_strata": rates.strata,
-        "_grid": replace(rates.grid, start=rates.grid.start[shown]),
+        "_grid": grid,
         "_unusable": call.unusable,
         "_causes": rates.causes or ("all",),
         "_deaths": np.nan_to_num(rates.deaths) * (exposure[:, None] > 0),

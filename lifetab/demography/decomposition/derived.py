@@ -30,11 +30,8 @@ def decomposition_of(
     start, end, mortality, health = parts
     mortality = mortality.transform(lambda x: x[..., None, :, :])
     nothing = mortality.transform(lambda x: np.zeros((*x.shape[:-2], 1)))
-    health = (
-        health.transform(lambda x: x[..., None, :])
-        if health
-        else nothing.transform(lambda x: x[..., :0])
-    )
+    none = nothing.transform(lambda x: x[..., :0])
+    health = health.transform(lambda x: x[..., None, :]) if health else none
     settings = {**source.settings, **dict(zip(("compare", "start", "end"), sides, strict=True))}
     kept = {name: getattr(source, name) for name in _OF_ITS_SOURCE}
     return Decomposition(

@@ -336,18 +336,15 @@ class Decomposition(RatesResult):
         by, other = ("cause", "age") if len(self._causes) > 1 else ("age", "cause")
         shown = self.aggregate(ages="all") if by == "cause" else self._broad()
         frame = self._strata.frame(*shown._columns(shares=True)).filter(regex="^(?!contribution)")
-        frame["age"] = frame["age"].map(
-            dict(zip(shown._grid.ages, shown._grid.labels, strict=True))
-        )
+        frame["age"] = np.resize(shown._grid.labels, len(frame))
         return {f"Shares of the gap by {by}": frame.drop(columns=["component", other])}
 
     def _shown_tables(self, **plot: Any) -> dict[str, pd.DataFrame]:
         spare = ["residual"] if np.abs(self._residual).max() < 1e-6 else []
         if not self.settings["group"]:
             spare += ["composition"] if self._has_prevalence else ["composition", "mortality"]
-        tables = self._change().captioned(
-            self._shown_summary(), spare, self._margins(self._broad())
-        )
+        margins = self._margins(self._broad())
+        tables = self._change().captioned(self._shown_summary(), spare, margins)
         whole = self._whole_series()._shown_tables() if self._is_series else {}
         whole = {f"{caption}, over all the steps": frame for caption, frame in whole.items()}
         return whole | tables | self._broad_shares()

@@ -80,9 +80,8 @@ class Excess(RatesResult):
 
     def _gradient(self) -> FloatArray:
         cells = self._expected_cells
-        return gradient(cells, self._rule, cells.ex).reshape(
-            len(self._observed), -1, len(self._grid)
-        )
+        slopes = gradient(cells, self._rule, cells.ex)
+        return slopes.reshape(len(self._observed), -1, len(self._grid))
 
     @cached_property
     def _gap(self) -> Estimate:
@@ -239,17 +238,12 @@ class Excess(RatesResult):
         prose.caption(what, series.names, "The band is where an ordinary year would fall.", "Bands")
         found = self._deaths(whole, "sy")[1] if show == "deaths" else self._gap
         reach = (found.limits(self._level)[1] - found.value).reshape(len(series), -1)
-        x, order, width = (
-            self._times,
-            np.argsort(self._times),
-            np.sqrt(1 + whole.leverage(whole.times)),
-        )
+        x, order, baseline = self._times, np.argsort(self._times), slice(asked.start)
+        width = np.sqrt(1 + whole.leverage(whole.times))
         for i, panel in axes.items():
             rates = whole.rates(slice(None), np.array([i]))[0, :, 0]
-            seen, fitted = (
-                whole.deaths[i].sum(axis=(1, 2)),
-                np.sum(rates * whole.exposure[i], axis=1),
-            )
+            seen = whole.deaths[i].sum(axis=(1, 2))
+            fitted = np.sum(rates * whole.exposure[i], axis=1)
             if show == "expectancy":
                 rule = self._rule.take(np.array([i * reach.shape[1]]))
                 seen, fitted = self._observed[i], intervals(rates, rule).first_ex
@@ -257,9 +251,7 @@ class Excess(RatesResult):
             low, high = (fitted - half)[order], (fitted + half)[order]
             band = panel.fill_between(x[order], low, high, color=COLOURS[0], alpha=0.2, linewidth=0)
             (line,) = panel.plot(x[order], fitted[order], color=COLOURS[0])
-            (dots,) = panel.plot(
-                x[: asked.start], seen[: asked.start], "o", color=INK, markersize=3
-            )
+            (dots,) = panel.plot(x[baseline], seen[baseline], "o", color=INK, markersize=3)
             (marks,) = panel.plot(x[asked], seen[asked], "D", color=COLOURS[1], markersize=4)
             panel.xaxis.set_major_locator(draw.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
         names = "baseline", "years in question", "trend", f"{100 * self._level:g}% band"

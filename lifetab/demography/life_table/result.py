@@ -206,10 +206,8 @@ class LifeTable(RatesResult):
         if tables.shares is None:
             text = "The data have no causes. Add a 'cause' column."
             raise InputError(text, code="missing-column")
-        found, causes = (
-            tables.by_cause(self._ages(age, until)),
-            np.array(tables.causes, dtype=object),
-        )
+        found = tables.by_cause(self._ages(age, until))
+        causes = np.array(tables.causes, dtype=object)
         gained = found["years_gained"].value
         if len(endless := causes[np.isinf(gained).any(axis=0)]):
             text = f"Every death at the oldest ages is from {listing(endless)} in some table, so"

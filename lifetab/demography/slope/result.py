@@ -186,9 +186,8 @@ class SlopeIndex(RatesResult):
 
     def _direction(self) -> str:
         settings = self.settings
-        return "from {} to {}".format(
-            *side_names(*(settings[x] for x in ("rank", "first", "last")))
-        )
+        first, last = side_names(settings["rank"], settings["first"], settings["last"])
+        return f"from {first} to {last}"
 
     def _finding(self) -> str:
         wording, only = self._measure.wording, self.settings["only_causes"]
@@ -242,9 +241,7 @@ class SlopeIndex(RatesResult):
             own = groups.ranking.stratum == i
             (line,) = panel.plot([0, 1], ends[:, i], color=INK, linewidth=1)
             panel.vlines(x[own], *limits[:, own], color=COLOURS[0], linewidth=1)
-            (dots,) = panel.plot(
-                x[own], groups.value.value[own], "o", color=COLOURS[0], markersize=4
-            )
+            (dots,) = panel.plot(x[own], groups.value.value[own], "o", color=COLOURS[0], ms=4)
             slope = f"slope {suited.amount(ends[1, i] - ends[0, i], sign='+')}"
             draw.set_title(panel, prose.title_of(strata, i), slope)
             panel.set_xlim(0, 1)

@@ -236,10 +236,8 @@ def _single_ages(table: Table, given: Any) -> tuple[IntArray, FloatArray]:
         Rule.number(**ends).check(**{f"age[{label!r}]": mean})
         start, width = np.where(own, mean, start), np.where(own, 0, width)
     # The example is only a start: most cancers come late in a young group, and early in an old one.
-    wide, usual = (
-        width > _WIDEST,
-        np.where(start < 55, start + np.minimum(width, 50) - 6, start + 6),
-    )
+    wide = width > _WIDEST
+    usual = np.where(start < 55, start + np.minimum(width, 50) - 6, start + 6)
     example = dict(zip(table.frame["age"][wide], usual[wide].tolist(), strict=True))
     remedy = Remedy("Give each such group's mean age, as in", age={**(given or {}), **example})
     problem = "is too wide to show its patients' ages"

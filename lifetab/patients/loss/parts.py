@@ -215,9 +215,8 @@ def total_loss(losses: Losses, loss: CoreResult, by: Keys) -> TotalLoss:
         named = " or ".join(f"{span[0]} to {span[-1]}" for span in dict.fromkeys(spans) if span)
         methods.append(f"The yearly figure is the mean over the calendar years {named}.")
     share = ratio(add(lived * losses.of_fits("share_extrapolated")), add(lived), np.nan)
-    columns = {"patients": as_counts(counts.sum(axis=0))} | as_columns(
-        totals, settings["confidence"]
-    )
+    columns = {"patients": as_counts(counts.sum(axis=0))}
+    columns |= as_columns(totals, settings["confidence"])
     frame, kept = groups.frame(columns | {"share_extrapolated": share}), _part_of(loss, by=keys)
     return TotalLoss(_strata=groups, _frame=frame, _lost=lost, _said=methods, **kept)
 

@@ -167,9 +167,8 @@ def loss_of_life_expectancy(
 
     def estimate(version: Cohort, heard: Notes) -> Losses:
         """The draws are shared out among the imputations."""
-        theirs = (
-            matched if version is opened else _matched(people, version, analysis.settings, heard)
-        )
+        is_own = version is opened
+        theirs = matched if is_own else _matched(people, version, analysis.settings, heard)
         losses = estimate_losses(analysis, asked, theirs, version, shares.get(version), heard)
         plain = {name: Estimate(x.value) for name, x in losses.measures.items()}
         return losses if bootstrap else replace(losses, measures=plain)

@@ -38,16 +38,12 @@ def _seen(model: Model) -> FloatArray:
     """All that the likelihood takes from each row, but for its covariates."""
     patients = model.followed.take(model.used)
     expected = hazard_at(patients.lives, patients.time[:, None])[:, 0]
-    return np.array(
-        [patients.time, patients.dead, patients.weight, model.entry[model.used], expected]
-    )
+    entry = model.entry[model.used]
+    return np.array([patients.time, patients.dead, patients.weight, entry, expected])
 
 
 def _terms(model: Model) -> FloatArray:
-    terms = model.fit.terms
-    return model.design.z[model.used][:, terms.column] * terms.basis(
-        model.followed.time[model.used]
-    )
+    return model.fit.terms.values(model.followed.time[model.used], model.design.z, model.used).T
 
 
 def _is_within(few: FloatArray, many: FloatArray) -> bool:

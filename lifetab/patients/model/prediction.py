@@ -76,14 +76,10 @@ class Prediction:
 
     def settings(self, confidence: float) -> dict[str, Any]:
         """Those that a result adds to its model's."""
-        fit, standard = self.model.fit, self.standard and self.standard.setting
+        fit, ages = self.model.fit, self.standard and self.standard.setting
         settings = {"by": self.cohort.strata.names, "method": "flexible", "tail": fit.tail}
         tail_from = None if fit.tail == "linear" else fit.tail_from
-        return settings | {
-            "tail_from": tail_from,
-            "confidence": confidence,
-            "standardise": standard,
-        }
+        return settings | {"tail_from": tail_from, "confidence": confidence, "standardise": ages}
 
     def plot_fit(self, ax: Target) -> Panel:
         """Fitted survival, against the observed."""

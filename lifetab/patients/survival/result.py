@@ -170,14 +170,12 @@ class RelativeSurvival(CoreResult):
         def change(curves: Curves) -> dict[str, Estimate]:
             value, se = curves.figures["estimate"].value, curves.figures["estimate"].se
             assert se is not None
-            return {
-                "change": Estimate(value[rows] - value[bases], se=np.hypot(se[rows], se[bases]))
-            }
+            error = np.hypot(se[rows], se[bases])
+            return {"change": Estimate(value[rows] - value[bases], se=error)}
 
         found = self._versions.pool(change, strata, Notes())["change"]
-        columns = {"time": np.tile(self._times, len(rows))} | found.table(
-            self.settings["confidence"]
-        )
+        columns = {"time": np.tile(self._times, len(rows))}
+        columns |= found.table(self.settings["confidence"])
         return strata.frame(columns, len(self._times))
 
     def _tests(self) -> dict[str, pd.DataFrame]:
@@ -258,9 +256,8 @@ class RelativeSurvival(CoreResult):
             if len(cut := time[high > top]):
                 panel.plot(cut, [top] * len(cut), "^", color=colour, markersize=3, clip_on=False)
             if at_risk:
-                counted.setdefault(panel, []).append(
-                    (lines.names[i], self._versions.own.at_risk[i])
-                )
+                counts = self._versions.own.at_risk[i]
+                counted.setdefault(panel, []).append((lines.names[i], counts))
         draw.add_at_risk(counted)
         arrows = "An arrow marks a limit above the axis." if (values[2] > top).any() else ""
         marks = "Bands" if len(time) >= _DENSE else "Vertical lines"

@@ -113,16 +113,12 @@ def _estimate(analysis: Analysis, cohort: Cohort, notes: Notes) -> Curves:
     time, people = everyone.time, everyone.frequency
     at_risk = [net.numbers_at_risk(time[x], start[x], people[x], months) for x in groups]
     scale: Scale = "log" if method in _NET else "log-log"  # Net survival can exceed 1.
-    figures = {
-        "observed": Estimate(observed),
-        "expected": Estimate(expected),
-        "other": Estimate(other),
-    }
+    plain = {"observed": observed, "expected": expected, "other": other}
+    figures = {name: Estimate(values) for name, values in plain.items()}
     figures["estimate"] = Estimate(estimate, se=np.sqrt(variance), scale=scale)
-    is_whole = sums and all(x is not None for x in results)
-    return Curves(
-        figures, at_risk, np.stack(np.split(np.array(sums), len(strata))) if is_whole else None
-    )
+    if not sums or any(x is None for x in results):
+        return Curves(figures, at_risk, None)
+    return Curves(figures, at_risk, np.stack(np.split(np.array(sums), len(strata))))
 
 
 def _estimate_group(
@@ -134,9 +130,8 @@ def _estimate_group(
     if not len(early):
         text = "nobody is under observation that early. Ask for later times."
         raise InputError(text, code="too-little-follow-up")
-    observed, estimate, variance, other, sums = METHODS[method](
-        patients.take(early), start[early], times
-    )
+    found = METHODS[method](patients.take(early), start[early], times)
+    observed, estimate, variance, other, sums = found
     expected = other.copy() if method == "ederer2" else _expected_from(patients, first, times)
     if method == "ederer1":
         estimate, variance = estimate / expected, variance / expected**2
@@ -263,7 +258,6 @@ def survival_command(
         refuse_flags(["within"], "goes with --test. Add that, or drop it.")
     survival = relative_survival(cohort, **given)
     if test:
-        return survival, survival.test(within=within).assign(
-            up_to_years=max(survival.settings["times"])
-        )
+        until = max(survival.settings["times"])
+        return survival, survival.test(within=within).assign(up_to_years=until)
     return (survival, survival.contrast(contrast)) if contrast else survival
