@@ -2,7 +2,7 @@
 
 import importlib
 import inspect
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from threading import RLock
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -48,29 +48,51 @@ class Entry(NamedTuple):
     component: Any
 
 
+Hooks = list[tuple[str, Callable[[], Any]]]  # those of one family, each with its kind
+
+
+def hooks_of(plugin: object, name: str) -> dict[str, Hooks]:
+    """A plugin's hooks by family, once pluggy has checked their names and arguments."""
+    manager = pluggy.PluginManager("lifetab")
+    manager.add_hookspecs(SPECS)
+    try:
+        manager.register(plugin, name)
+        manager.check_pending()
+    except pluggy.PluginValidationError as error:
+        detail = str(error).split(" in plugin ")[0].replace("\n", " ")
+        raise _refused(name, f"{detail}. The hooks are: {_HOOKS}") from None
+    hooks: dict[str, Hooks] = {}
+    for kind, hook in HOOKS.items():
+        for impl in getattr(manager.hook, hook).get_hookimpls():
+            hooks.setdefault(KINDS[kind].family, []).append((kind, impl.function))
+    if not hooks:
+        raise _refused(name, _EMPTY)
+    return hooks
+
+
 class Registry:
     """Plugins are asked in order, so that a stranger's cannot take a name of lifetab's own."""
 
-    def __init__(self, *, discover: bool) -> None:
+    def __init__(
+        self, shipped: "Sequence[EntryPoint]" = (), others: "Sequence[EntryPoint]" = ()
+    ) -> None:
         self.failures: list[str] = []
-        self._manager = pluggy.PluginManager("lifetab")
-        self._manager.add_hookspecs(SPECS)
-        self._entries: dict[str, dict[str, Entry]] = {family: {} for family in FAMILIES}
-        self._asked: set[tuple[str, str]] = set()  # a plugin, and a family
-        self._complete: set[str] = set()
-        self._discovers = discover
-        self._points: tuple[list[EntryPoint], list[EntryPoint]] | None = None
+        self._shipped, self._others = shipped, others
         self._loaded: set[EntryPoint] = set()
+        self._entries: dict[str, dict[str, Entry]] = {family: {} for family in FAMILIES}
+        self._complete: set[str] = set()
         self._lock = RLock()
         # Found by name, as any plugin is: it stands above the layers that look components up.
-        self._attach(importlib.import_module("lifetab._builtin"), BUILT_IN)
+        built_in = hooks_of(importlib.import_module("lifetab._builtin"), BUILT_IN)
+        self._waiting = {BUILT_IN: built_in}  # each plugin, and its hooks that are yet to be called
 
     def family(self, family: str) -> Mapping[str, Entry]:
         """Its components, by name."""
         if family not in self._complete:
             with self._lock:
                 self._ask(BUILT_IN, family)
-                points = self._installed(family)
+                # The shipped plugins are slow to import, so the families that they lack skip them.
+                points = [*self._shipped, *self._others] if family in _SHIPPED else self._others
                 ready = [point for point in points if not is_being_imported(point)]
                 for point in ready:
                     self._load(point, family)
@@ -78,55 +100,42 @@ class Registry:
                     self._complete.add(family)
         return self._entries[family]
 
-    def add(self, plugin: object, name: str) -> list[Entry]:
+    def add(self, name: str, hooks: Mapping[str, Hooks]) -> list[Entry]:
         """Register all of a plugin's components, or none."""
         with self._lock:
             for family in FAMILIES:
                 self.family(family)
-            self._attach(plugin, name)
-            try:
-                found = {family: self._collect(name, family) for family in FAMILIES}
-                if not any(found.values()):
-                    raise _refused(name, _EMPTY)
-            except BaseException:
-                self._manager.unregister(name=name)
-                raise
+            if name in self._waiting:
+                raise _refused(name, "it is already registered. Unregister it first")
+            found = {family: self._collect(name, own, family) for family, own in hooks.items()}
+            if not any(found.values()):
+                raise _refused(name, _EMPTY)
+            self._waiting[name] = {}
             for family, entries in found.items():
                 self._entries[family] |= entries
-                self._asked.add((name, family))
             return [entry for entries in found.values() for entry in entries.values()]
 
     def remove(self, name: str) -> None:
         with self._lock:
             plugins = {e.plugin for family in FAMILIES for e in self.family(family).values()}
-            if not self._manager.has_plugin(name):
+            if self._waiting.pop(name, None) is None:
                 raise InputError(
                     f"No plugin is named {name!r}. {suggestion(name, sorted(plugins))}",
                     code="unknown-component",
                 )
-            self._manager.unregister(name=name)
             for family, entries in self._entries.items():
                 # Without its own formats and commands, lifetab could do nothing at all.
                 if name != BUILT_IN or family == METHODS:
                     self._entries[family] = {k: e for k, e in entries.items() if e.plugin != name}
 
-    def _installed(self, family: str) -> "list[EntryPoint]":
-        """The shipped plugins are slow to import, so the families that they lack skip them."""
-        if not self._discovers:
-            return []
-        if self._points is None:
-            self._points = entry_points()
-        shipped, others = self._points
-        return shipped + others if family in _SHIPPED else others
-
     def _load(self, point: "EntryPoint", family: str) -> None:
         if point not in self._loaded:
             self._loaded.add(point)
-            assert self._points is not None
+            taken = {*self._waiting, *(own.name for own in self._shipped if own is not point)}
             try:
-                if any(own is not point and own.name == point.name for own in self._points[0]):
-                    raise _refused(point.name, "that is the name of one of lifetab's own")
-                self._attach(point.load(), point.name)
+                if point.name in taken:
+                    raise _refused(point.name, "one of lifetab's plugins already has that name")
+                self._waiting[point.name] = hooks_of(point.load(), point.name)
             except PluginError as error:
                 self._skip(point, str(error), "It was")
             except (Exception, SystemExit) as error:
@@ -135,49 +144,21 @@ class Registry:
         try:
             self._ask(point.name, family)
         except PluginError as error:
-            has_more = any(self._hooks(point.name, other) for other in {*FAMILIES} - {family})
-            if not has_more:
-                self._manager.unregister(name=point.name)
-            self._skip(point, str(error), f"Its {family}s were" if has_more else "It was")
+            self._skip(point, str(error), f"Its {family}s were")
 
     def _skip(self, point: "EntryPoint", reason: str, what: str) -> None:
         self.failures.append(reason)
         package = f" ({point.dist.name})" if point.dist else ""
         warn(f"{reason} {what} skipped; mend or uninstall it{package}.", code="plugin-skipped")
 
-    def _attach(self, plugin: object, name: str) -> None:
-        if self._manager.has_plugin(name) or self._manager.is_registered(plugin):
-            raise _refused(name, "it is already registered. Unregister it first")
-        try:
-            try:
-                self._manager.register(plugin, name)
-                self._manager.check_pending()
-            except pluggy.PluginValidationError as error:
-                detail = str(error).split(" in plugin ")[0].replace("\n", " ")
-                raise _refused(name, f"{detail}. The hooks are: {_HOOKS}") from None
-            if not any(self._hooks(name, family) for family in FAMILIES):
-                raise _refused(name, _EMPTY)
-        except BaseException:
-            self._manager.unregister(plugin, name)
-            raise
-
     def _ask(self, plugin: str, family: str) -> None:
-        if (plugin, family) not in self._asked and self._manager.has_plugin(plugin):
-            self._asked.add((plugin, family))  # first, since a hook may look something up
-            self._entries[family] |= self._collect(plugin, family)
+        # The hooks stop waiting before they are called, since one may look something up.
+        if hooks := self._waiting.get(plugin, {}).pop(family, None):
+            self._entries[family] |= self._collect(plugin, hooks, family)
 
-    def _hooks(self, plugin: str, family: str) -> list[tuple[str, Any]]:
-        return [
-            (kind, impl.function)
-            for kind in KINDS
-            if KINDS[kind].family == family
-            for impl in getattr(self._manager.hook, HOOKS[kind]).get_hookimpls()
-            if impl.plugin_name == plugin
-        ]
-
-    def _collect(self, plugin: str, family: str) -> dict[str, Entry]:
+    def _collect(self, plugin: str, hooks: Hooks, family: str) -> dict[str, Entry]:
         found: dict[str, Entry] = {}
-        for kind, hook in self._hooks(plugin, family):
+        for kind, hook in hooks:
             for component in _call(hook, kind, plugin):
                 name = component.name
                 if family == METHODS and name == "flexible":
@@ -185,7 +166,7 @@ class Registry:
                 if taken := (self._entries[family] | found).get(name):
                     clash = f"it repeats the name {name!r}, which {taken.plugin!r} has"
                     raise _refused(plugin, f"{clash}. Give the component another name")
-                found[component.name] = Entry(kind, plugin, component)
+                found[name] = Entry(kind, plugin, component)
         return found
 
 
@@ -210,7 +191,7 @@ def _call(hook: Any, kind: str, plugin: str) -> list[Any]:
 
 @cache
 def registry() -> Registry:
-    return Registry(discover=True)
+    return Registry(*entry_points())
 
 
 def entries(kind: str | None = None) -> list[Entry]:

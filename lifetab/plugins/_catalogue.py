@@ -10,9 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from lifetab.core.kinds import HOOKS, KINDS, flaws_of, hookimpl, kind_of
+from lifetab.core.kinds import KINDS, flaws_of, kind_of
 from lifetab.core.messages import PluginError, bad_option, suggestion
-from lifetab.core.registry import Entry, Registry, entries, look_up, registry
+from lifetab.core.registry import Entry, Registry, entries, hooks_of, look_up, registry
 
 
 def _bare_kind(subject: object) -> str | None:
@@ -31,10 +31,11 @@ def components_of(subject: object) -> list[tuple[str, Any]]:
     """A component or a plugin's, each with its kind, checked but not registered."""
     if kind := _bare_kind(subject):
         return [(kind, subject)]
-    return [(e.kind, e.component) for e in Registry(discover=False).add(subject, _name_of(subject))]
+    name = _name_of(subject)
+    return [(e.kind, e.component) for e in Registry().add(name, hooks_of(subject, name))]
 
 
-def register(plugin: object, name: str | None = None) -> str:
+def register(plugin: Any, name: str | None = None) -> str:
     """Add a plugin without installing it.
 
     `plugin` is a module or an object with `@lifetab.hookimpl` hooks, or one bare component. Its
@@ -61,11 +62,11 @@ def register(plugin: object, name: str | None = None) -> str:
     >>> lt.plugins.unregister("slow")
     """
     if kind := _bare_kind(plugin):
-        component: Any = plugin
-        hook = staticmethod(hookimpl(lambda: [component]))
-        plugin, name = type("Bare", (), {HOOKS[kind]: hook})(), name or component.name
-    name = name or _name_of(plugin)
-    registry().add(plugin, name)
+        name = name or plugin.name
+        registry().add(name, {KINDS[kind].family: [(kind, lambda: [plugin])]})
+    else:
+        name = name or _name_of(plugin)
+        registry().add(name, hooks_of(plugin, name))
     return name
 
 
