@@ -2,7 +2,6 @@
 
 import copy
 import errno
-import io
 import os
 import sys
 import time
@@ -22,23 +21,11 @@ _MESSAGES = {errno.EPIPE: "", errno.EBADF: _CLOSED}
 _MESSAGES |= dict.fromkeys((errno.ENOSPC, errno.EFBIG, errno.EDQUOT), _FULL)
 
 
-class _Closed(io.RawIOBase):
-    """Stands in for a standard output that was never open, to which Python prints in silence."""
-
-    def writable(self) -> bool:
-        return True
-
-    def write(self, content: Any) -> int:
-        if content:
-            raise OSError(errno.EBADF, os.strerror(errno.EBADF))
-        return 0
-
-
 @contextmanager
 def failures_reported() -> Iterator[None]:
     """Exit with status 1 and a message where output cannot be written, or memory runs out."""
-    if sys.stdout is None:
-        sys.stdout = io.TextIOWrapper(_Closed(), encoding="utf-8", write_through=True)
+    if sys.stdout is None:  # Python would print in silence, but a write to a read-only file fails.
+        sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w", encoding="utf-8")
     try:
         yield
         sys.stdout.flush()
