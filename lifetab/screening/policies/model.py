@@ -238,19 +238,17 @@ class Model:
         cases = [(self.people.years * site.counted) @ site.rates for site in self.sites]
         return self.per * np.concatenate(cases)
 
-    def run(
-        self, histories: Sequence[Any], *, redrawn: bool = False
-    ) -> Iterator[tuple[Any, dict[str, FloatArray]]]:
+    def run(self, histories: Sequence[Any]) -> Iterator[tuple[Any, dict[str, FloatArray]]]:
         """Some policies at a time: their positions, and each measure with a row for each history.
 
-        If they are `redrawn`, each history after the first has its own draw of the survival.
+        The first history has the estimate of the survival, and each of the others has its own draw.
         `found` and `spared` have the stages of all the sites on one more axis.
         """
         people, sites = self.people, []
         for site in self.sites:
             parts = [
-                _yields(site, people, histories[rows], rows if redrawn else slice(1))
-                for rows in chunks(len(histories), _DRAWS_AT_ONCE if redrawn else 1)
+                _yields(site, people, histories[rows], rows)
+                for rows in chunks(len(histories), _DRAWS_AT_ONCE)
             ]
             sites.append(screening.Yields(*map(np.concatenate, zip(*parts, strict=True))))
         screens = [np.searchsorted(people.screens, ages) for ages in self.policies]

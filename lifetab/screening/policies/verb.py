@@ -267,7 +267,7 @@ def _tabulate(
     """The measures' columns, and the table by stage. Only the limits of the draws are kept."""
     unscreened, done = model.unscreened(), 0
     columns: list[dict[str, FloatArray]] = [{}, {}]
-    for rows, found in model.run(histories, redrawn=True):
+    for rows, found in model.run(histories):
         surfacing = unscreened - found["spared"]
         stages = {"screen_detected": found["found"], "symptomatic": surfacing}
         parts = (
