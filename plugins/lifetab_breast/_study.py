@@ -155,11 +155,7 @@ class _Analysis:
         stream = np.random.SeedSequence(seed, spawn_key=(number,))
         cohorts = lt.simulate(simulator, population=rates, seed=stream)
         cohorts["dead"] = cohorts["status"] != "alive"
-        used = ["age", "year", "years", "dead", "detection", "true_lead_time"]
-        if "sex" in rates and (rates["sex"] == "female").all():
-            rates = rates.drop(columns="sex")  # Each fit is quicker with nothing to match on.
-        else:
-            used.append("sex")
+        used = ["age", "sex", "year", "years", "dead", "detection", "true_lead_time"]
         return [
             {"replicate": number, "scenario": scenario} | self._estimate(cohort, rates)
             for scenario, cohort in cohorts.groupby("scenario", sort=False)[used]
