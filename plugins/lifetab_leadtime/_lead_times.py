@@ -60,15 +60,10 @@ class LeadTime:
             np.ascontiguousarray(x.T, kind)
             for x in (1 / self.growth, self.z, longest, self.chance * self.z / self.growth)
         )
-        found, (elapsed, terms) = np.empty(years.T.shape), np.empty((2, *z.shape), kind)
+        found = np.empty(years.T.shape)
         for own, time in zip(found, np.ascontiguousarray(years.T), strict=True):
-            # Each term is exp(u - z (exp(u) - 1)), where u is the time in multiples of r.
-            np.minimum(np.multiply(time, speed, out=elapsed), longest, out=elapsed)
-            np.exp(elapsed, out=terms)
-            terms -= 1
-            terms *= z
-            np.exp(np.subtract(elapsed, terms, out=terms), out=terms)
-            own[:] = np.einsum("nt,nt->t", terms, weight)
+            u = np.minimum(time * speed, longest)  # the time in multiples of r
+            own[:] = np.einsum("nt,nt->t", np.exp(u - z * (np.exp(u) - 1)), weight)
         return found.T
 
     def mean(self) -> FloatArray:
