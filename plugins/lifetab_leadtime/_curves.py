@@ -194,11 +194,7 @@ def survival_curves(
         text = "length_bias needs earlier screens: 'screen_ages', or 'negative_screens'."
         raise InputError(text, Remedy("Add them, or drop length_bias"), code="missing-column")
     corrected = lt.correct(cohort, correction=model, seed=seed, **options)
-    frames = [frame for frame in (cohort, corrected) if isinstance(frame, pd.DataFrame)]
-    notes, remarks = (
-        tuple(dict.fromkeys(text for frame in frames for text in frame.attrs.get(kind, ())))
-        for kind in ("notes", "warnings")
-    )
+    notes, remarks = corrected.attrs["notes"], corrected.attrs["warnings"]
     seed = corrected.attrs["seed"]  # It is None if nothing was drawn.
     later = _read_quietly(corrected, death_values=options.get("death_values"))
     curves = {
@@ -239,7 +235,7 @@ def survival_curves(
         },
         notes=notes,
         warnings=remarks,
-    ).derived_from(*frames)
+    ).derived_from(corrected)
 
 
 def _read_quietly(cohort: Any, **options: Any) -> lt.ScreenedCohort:
