@@ -38,6 +38,12 @@ def as_table(frame: pd.DataFrame, keys: Sequence[str] = ()) -> str:
     return readable(frame, keys).to_string(index=False) + "\n"
 
 
+def _formatted(frame: pd.DataFrame, style: str | None, keys: Sequence[str]) -> str | bytes:
+    if style in ("csv", "json"):
+        return (as_csv if style == "csv" else as_json)(frame).encode()
+    return as_table(frame, keys)
+
+
 def _print_whole(content: str | bytes) -> None:
     """An unbuffered stream drops what does not fit, and only the next write says so."""
     if isinstance(content, str):
@@ -74,10 +80,10 @@ def emit(
             save(content, path, map(Path, inputs), frame, own, progress)
     if frame is None:
         frame = content.to_frame() if isinstance(content, Result) else content
-    if style in ("csv", "json"):
-        _print_whole((as_csv if style == "csv" else as_json)(frame).encode())
-    elif style or not outputs:
-        _print_whole(as_table(frame, result.settings.get("by") or () if result else ()))
+    if style or not outputs:
+        with progress_of("Formatting"):  # The bar must be gone before the table is printed.
+            text = _formatted(frame, style, result.settings.get("by") or () if result else ())
+        _print_whole(text)
     if result:
         lines = remark_lines(result.notes, result._provenance.reading, result.settings)
     else:

@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from lifetab.cli.command import progress_of
 from lifetab.core import forms
 from lifetab.core.verbs import SHARED, Option, refuse_flags
 from lifetab.report.suffixes import IMAGES, SUFFIXES
@@ -183,8 +184,9 @@ def writes(suffixes: Collection[str] = SUFFIXES, views: tuple[str, ...] = ()) ->
             if show != "frame" and view is not None:
                 refuse_flags(["show"], "and another flag each pick the table to give. Drop one.")
             if show != "frame":
-                view = getattr(result, show)
-                view = as_shown(view() if callable(view) else view)
+                with progress_of("Computing"):
+                    view = getattr(result, show)
+                    view = as_shown(view() if callable(view) else view)
                 view = view.to_frame() if isinstance(view, Result) else view.copy(deep=False)
                 view.attrs["caption"] = show.replace("_", " ").capitalize()
             view = None if view is None else as_shown(view)

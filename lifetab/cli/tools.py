@@ -47,9 +47,9 @@ def read(data: Any, read: Any, style: str | None, output: tuple[Path, ...], **gi
     for path in output:
         check_target(path, possible_inputs(data), TABLES)
     read = read or ReadOptions()
-    frame = lt.read(
-        as_source(file_names(data), replace(read, tidy=read.tidy is not False)), **given
-    )
+    source = as_source(file_names(data), replace(read, tidy=read.tidy is not False))
+    with progress_of("Reading"):
+        frame = lt.read(source, **given)
     if style is None:
         click.echo(_understood(frame))
     if style or output:

@@ -6,6 +6,7 @@ import re
 import shlex
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import click
@@ -242,6 +243,32 @@ def test_output_that_cannot_be_printed_gives_one_message(line, unbuffered, messa
 def test_a_reader_that_stops_early_ends_the_command_quietly(tmp_path):
     line = "set -o pipefail; lifetab table denmark_causes --by sex,year | head -c 9"
     assert in_a_shell(line, tmp_path) == (0, [])
+
+
+@on_linux
+@pytest.mark.parametrize(
+    ("line", "steps"),
+    [
+        ("simulate breast --set births=300 --seed 1 --format csv", ["Computing", "Formatting"]),
+        ("fit cnbss2_rounds --estimator sojourn --set years=1", ["Computing", "Formatting"]),
+        ("read denmark_causes -o tidy.csv", ["Reading", "Saving"]),
+    ],
+)
+def test_each_step_shows_a_bar_on_a_terminal_and_the_table_stays_apart(line, steps, cli):
+    screen, terminal = os.openpty()
+    with open("printed.txt", "w") as printed:
+        command = [sys.executable, "-m", "lifetab", *line.split()]
+        environment = os.environ | {"TERM": "xterm"}
+        child = subprocess.Popen(command, stdout=printed, stderr=terminal, env=environment)
+    os.close(terminal)
+    shown = b""
+    with suppress(OSError):  # Reading fails once the command has closed its terminal.
+        while part := os.read(screen, 4096):
+            shown += part
+    os.close(screen)
+    assert child.wait() == 0
+    assert all(step in shown.decode() for step in steps)
+    assert Path("printed.txt").read_text() == cli(line).stdout
 
 
 @on_linux
