@@ -23,11 +23,9 @@ _ABOUT = re.compile(
 
 def align(deaths: Part, people: Part, origin: Origin) -> None:
     """Give both parts the same tables, and leave `people` no key that `deaths` lacks."""
-    for key in people.keys:
-        if key.startswith("Unnamed: ") and numbers_rows(people.frame[key]):
-            if key in deaths.frame and len(deaths.frame) != len(people.frame):
-                deaths.drop(key)
-            people.drop(key)
+    for part in (deaths, people):
+        unnamed = (key for key in part.keys if key.startswith("Unnamed: "))
+        part.drop(*(key for key in unnamed if numbers_rows(part.frame[key])))
     _name_keys_alike(deaths, people, origin)
     _name_sexes_alike(deaths, people, origin)
     _drop_descriptions(deaths, people, origin)

@@ -128,6 +128,14 @@ def test_one_population_never_serves_two_sexes_or_another_place():
         lt.read([rates(["60+"], place="Sweden", deaths=1), people])
 
 
+@pytest.mark.parametrize("people_numbered", [False, True])
+def test_row_numbers_do_not_keep_ages_from_being_merged(file, people_numbered):
+    deaths = rates(["60-64", "65-69", "70+"], deaths=[1, 2, 30])
+    people = rates(["60-69", "70-79", "80+"], exposure=[1000, 200, 100])
+    paths = [file(deaths.to_csv(), "d.csv"), file(people.to_csv(index=people_numbered), "p.csv")]
+    assert cells(lt.read(paths), "age") == {("60-69",): (3, 1000), ("70+",): (30, 300)}
+
+
 def test_a_blank_is_never_added_up_as_zero():
     deaths = rates(["60", "61+"] * 2, place=[*"aabb"], deaths=[1, np.nan, 2, 3])
     with warns("tables-left-out", "60+, place a"):
