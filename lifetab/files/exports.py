@@ -128,9 +128,7 @@ class Wonder(BuiltInReader):
         names = column_names(split_rows(header, separator, file, 1)[0], file)
         rows = parse_rows(body.rstrip().encode(), separator, names, 2, file).dropna(how="all")
         if (totals := rows["Notes"] == "Total").any():
-            count = plural(totals.sum(), "row")
-            note = f"{count} of totals in {file} were left out."
-            file.infer("totals", f"{count} left out", note=note)
+            note_left_out("totals", "Totals", plural(totals.sum(), "row"), file)
         rows, keys = rows[~totals], [name for name in names if f"{name} Code" in names]
         cause = next((name for name in reversed(keys) if _CAUSE.search(name)), "")
         frame = _wonder_keys(rows, keys, cause, file)

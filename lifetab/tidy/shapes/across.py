@@ -83,9 +83,8 @@ class Body:
             keys[name] = column
         if self.lone.notna().any():
             ignored += self._add_sections(keys, self.lone.where(self.between))
-        if shown := listing(map(repr, ignored), sep="; "):
-            note = f"Rows of {self.origin} that hold no figures were skipped: {shown}."
-            self.origin.infer("text", f"rows without figures skipped: {shown}", note=note)
+        shown = listing(map(repr, ignored), sep="; ")
+        note_left_out("text", "Rows with no figures", shown, self.origin)
         self._check_other_columns()
         kept = {k: (x if records.all() else _cleaned(x[records])).array for k, x in keys.items()}
         return pd.DataFrame(kept, self.frame.index[records], copy=False)
@@ -327,9 +326,8 @@ def cause_header(frame: pd.DataFrame, titles: Titles, origin: Origin) -> Header:
     keys = needed_keys(frame, given, [column for column in free if column not in given])
     if measure not in roles.values():
         _doubt_totals(frame[list(causes)], frame[[x for x in free if x not in keys]], origin)
-    if shown := listing(repr(column) for column in free if column not in keys):
-        note = f"Other columns of {origin} were left out: {shown}."
-        origin.infer("layout", f"columns left out: {shown}", note=note)
+    shown = listing(repr(column) for column in free if column not in keys)
+    note_left_out("layout", "Other columns", shown, origin)
     origin.infer("cause", "one a column", option="cause_columns")
     return Header(range(1), {j: x for j, x in enumerate(names) if x in keys}, cells, names, titles)
 

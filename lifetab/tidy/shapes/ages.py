@@ -10,6 +10,7 @@ from lifetab.core import words
 from lifetab.core.arrays import BoolArray, FloatArray, IntArray, sum_by
 from lifetab.core.messages import InputError, Remedy, listing, plural
 from lifetab.core.roles import OF_MORTALITY
+from lifetab.files.layout import note_left_out
 from lifetab.files.options import Origin
 from lifetab.tidy.shapes.labels import names_an_end, text_of
 from lifetab.tidy.shapes.long import Long, categorical, coded
@@ -64,10 +65,9 @@ def tidy_ages(long: Long) -> None:
         unknown[i] = not total[i]
         del spans[i]
         origin.infer("age", f"999 is {'the total' if total[i] else 'unknown'}")
-    keep = np.ones(len(codes), dtype=bool)
+    keep = ~total[codes]
     if total.any():
-        keep, note = ~total[codes], f"Totals of all ages in {origin} were left out."
-        origin.infer("totals", "those of all ages left out", note=note)
+        note_left_out("totals", "Totals", "those of all ages", origin)
     if unknown.any() and not any(np.any(x[unknown[codes]] > 0) for x in amounts.values()):
         keep &= ~unknown[codes]
         origin.infer("age", "nobody is of unknown age")
