@@ -120,6 +120,12 @@ def test_a_later_table_keeps_its_own_years(file, corner):
     }
 
 
+def test_a_later_table_may_have_its_key_above_a_repeated_header(file):
+    names, rows = "Age,Deaths,Population\n", "0,1,20\n1,3,40\n2+,5,60\n"
+    frame = lt.read(file(f"{names}Males\n{rows}Females\n{names}{rows}"))
+    assert frame["sex"].tolist() == ["male"] * 3 + ["female"] * 3
+
+
 @pytest.mark.parametrize(
     ("labels", "right"),
     [
