@@ -7,6 +7,8 @@ from itertools import islice
 from typing import Any
 from xml.parsers import expat
 
+from python_calamine import CalamineWorkbook, CellError, SheetTypeEnum
+
 from lifetab.core.messages import InputError
 from lifetab.files.grids import Grid, Sheet
 from lifetab.files.input_file import (
@@ -33,7 +35,7 @@ class Xlsx(BuiltInReader):
         return "xl/workbook.xml" in file.members
 
     def read(self, file: InputFile) -> list[Grid]:
-        # calamine cannot serve. It reads #DIV/0! as a blank, and a blank date of death means alive.
+        # calamine cannot serve. It fills memory up to one stray cell before a limit can be checked.
         import openpyxl
 
         def load(sheet: Any, count: int | None) -> list[Row]:
@@ -59,11 +61,9 @@ class Xls(BuiltInReader):
     name, signature = "xls", rb"\xd0\xcf\x11\xe0.*?(W\0o\0r\0k\0b|B)\0o\0o\0k\0\0\0"
 
     def read(self, file: InputFile) -> list[Grid]:
-        from python_calamine import CalamineWorkbook, SheetTypeEnum
-
         with wrap_parse_errors(file, "a workbook"):
             book = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
-        open_sheet = cache(book.get_sheet_by_name)
+        open_sheet = cache(partial(book.get_sheet_by_name, load_merged_cells=False))
 
         def load(title: str, count: int | None) -> list[Row]:
             with wrap_parse_errors(file, "a workbook"):
@@ -71,7 +71,8 @@ class Xls(BuiltInReader):
                 height, width = sheet.total_height, sheet.total_width
                 check_limit(file, "cells of workbook", (height + 1) * (width + 1))
                 check_shape(file, height, width)
-                rows = sheet.to_python(skip_empty_area=False, nrows=count)
+                # As a blank, #VALUE! in a date of death would mean that the patient is alive.
+                rows = sheet.to_python(skip_empty_area=False, nrows=count, preserve_errors=True)
             return [_trimmed([*map(_cell, row)]) for row in rows]
 
         titles = [x.name for x in book.sheets_metadata if x.typ == SheetTypeEnum.WorkSheet]
@@ -81,6 +82,8 @@ class Xls(BuiltInReader):
 def _cell(value: Any) -> Any:
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return int(value)
+    if isinstance(value, CellError):
+        return value.value
     return None if value == "" else value
 
 

@@ -91,6 +91,14 @@ def test_xls_and_ods_read_as_xlsx_does(tmp_path):
         assert_frame_equal(lt.read(tmp_path / name), right)
 
 
+@pytest.mark.parametrize("suffix", ["xlsx", "xls", "ods"])
+def test_an_error_in_a_date_of_death_does_not_pass_for_alive(suffix):
+    # LibreOffice saved these. The second patient's date of death is a formula that fails.
+    path = FORMATS / f"error_cell.{suffix}"
+    with stops("bad-value", "row 3", "death_date"):
+        lt.describe(path)
+
+
 def test_spss_and_sas_give_labels_dates_and_blanks(tmp_path):
     pyreadstat = pytest.importorskip("pyreadstat")
     rows = pd.DataFrame(
