@@ -210,6 +210,8 @@ def note_indents_in_text(frame: pd.DataFrame, text: bytes, origin: Origin) -> No
     """The frame's causes have lost their spaces, so look their indents up in its delimited text."""
     edge, space = rb'(?m)(?:^|[,;\t|="])', rb"(?: |\xc2\xa0)"
     cell = edge + rb"(" + space + rb'*%s) *(?:[,;\t|"]|$)'
+    if b"  " not in text and b"\xc2\xa0" not in text:
+        return
     for column in (name for name in frame.columns if origin.options.role(name) == "cause"):
         causes = [re.escape(str(x).encode()) for x in frame[column].dropna().unique()]
         if len(causes) <= _MOST_CAUSES and re.search(edge + space + rb"{2,}[^\s\d]", text):
