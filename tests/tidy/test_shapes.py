@@ -306,3 +306,16 @@ def test_any_shape_gives_the_same_table(seed, tmp_path):
 
     assert found.to_dict() == truth.to_dict()
     assert len(found) == len(truth)
+
+
+@pytest.mark.parametrize(
+    ("key", "titles", "values"),
+    [("sex", ("Males", "Females"), ["male", "female"]), ("year", ("2019", "2020"), [2019, 2020])],
+)
+def test_plain_tables_under_one_another_take_their_keys_from_their_titles(
+    key, titles, values, tmp_path
+):
+    block = "{}\nAge,Deaths,Population\n60,{},1000\n65+,{},1000\n\n"
+    (tmp_path / "a.csv").write_text(block.format(titles[0], 1, 2) + block.format(titles[1], 3, 4))
+    found = lt.read(tmp_path / "a.csv").groupby(key, observed=True)["deaths"].sum()
+    assert found[values].tolist() == [3, 7]

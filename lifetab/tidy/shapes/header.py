@@ -65,6 +65,9 @@ def find_shape(rows: Rows, options: ReadOptions, titles: Titles, depth: int = 0)
     names, sectioned = sample[own[-1]], _has_sections(sample[own.stop :], first - own.stop)
     if labels.who_prefix(names) or labels.holds_people(names, options):
         return None
+    # The names may also repeat, under the key of each block of rows.
+    above = (before[0] for before, row in pairwise(sample[first:]) if row == names)
+    sectioned = sectioned or any({"sex", "year"} & {*describe(label)} for label in above)
     if labels.holds_rates(names, options) and not sectioned:
         return None
     header = _read_columns(sample, own, Titles.of(sample[: own.start]) + titles, options)
