@@ -86,12 +86,8 @@ def describe_patients(patients: Patients, weight: FloatArray) -> Description:
 
 
 def _reversed(patients: Patients) -> FollowUp:
-    """The exits, with censoring as the event."""
-    exits = patients.exits
-    censored = ~exits.dead
-    if exits.sign is not None:  # An entry is no censoring, nor is the exit of someone never seen.
-        censored &= (exits.sign > 0) & (patients.time[exits.order] > 0)
-    return replace(exits, dead=censored)
+    """The exits, with censoring as the event. Someone who was never seen is not censored."""
+    return FollowUp.of(patients.time, ~patients.dead & (patients.time > 0), patients.entry)
 
 
 def follow_up_quartiles(patients: Patients, entry: FloatArray) -> FloatArray:

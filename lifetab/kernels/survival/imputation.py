@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lifetab.core.arrays import FloatArray, IntArray, ratio, sum_by
+from lifetab.core.arrays import FloatArray, IntArray, ratio
 from lifetab.core.messages import InputError
 from lifetab.kernels.survival.expected import cumulative_hazard, hazard_at
 from lifetab.kernels.survival.flexible import spline_basis
+from lifetab.kernels.survival.kaplan_meier import FollowUp
 from lifetab.kernels.survival.patients import Patients
 
 _PRIOR_SD = 2.5  # of the log odds, for one standard deviation of a term. It prevents separation.
@@ -21,11 +22,9 @@ def _spline(x: FloatArray, df: int) -> FloatArray:
 
 def _nelson_aalen(patients: Patients, entry: FloatArray) -> FloatArray:
     """The cumulative hazard of all the patients, at each one's entry and exit; shape (2, rows)."""
-    times, at = np.unique(np.append(entry, patients.time), return_inverse=True)
-    (enters, exits), weight = at.reshape(2, -1), patients.weight
-    leaving = sum_by(exits, weight, len(times)) - sum_by(enters, weight, len(times))
-    deaths = sum_by(exits, weight * patients.dead, len(times))
-    return np.cumsum(ratio(deaths, np.cumsum(leaving[::-1])[::-1]))[[enters, exits]]
+    steps = FollowUp.of(patients.time, patients.dead, entry).kaplan_meier(patients.weight)
+    hazard = np.append(0, np.cumsum(ratio(steps.deaths, steps.at_risk)))
+    return hazard[np.searchsorted(steps.times, [entry, patients.time], side="right")]
 
 
 def terms_of(

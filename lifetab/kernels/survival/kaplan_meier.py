@@ -1,47 +1,31 @@
 """The Kaplan-Meier estimate for a batch of weightings of one cohort, and its last few at risk."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lifetab.core.arrays import BoolArray, FloatArray, IntArray, ratio, sum_by
+from lifetab.core.arrays import BoolArray, FloatArray, IntArray, ratio
 
-_MANY = 20_000  # weights, from which a sparse product repays its import and its set-up
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 _TINY = np.finfo(float).tiny
 _NOBODY = 1e-200  # extrapolated survival below this cannot be divided by
 
 
-@dataclass(frozen=True, eq=False)
-class Tally:
-    """Each entry adds one person's weight, times a factor, to one group."""
+def tally(group: IntArray, groups: int, factor: FloatArray | BoolArray | float = 1) -> "csr_array":
+    """The matrix, shape (people, groups), that has each person's `factor` in her group's column.
 
-    person: IntArray
-    group: IntArray
-    factor: FloatArray
-    shape: tuple[int, int]  # groups, and people
+    `weights @ tally(...)` gives the sums by group. It is quickest on weights in Fortran order.
+    A person whose factor is zero is left out, whatever her group.
+    """
+    from scipy.sparse import csr_array
 
-    @classmethod
-    def of(cls, group: IntArray, groups: int) -> "Tally":
-        """With each person's whole weight in her group."""
-        return cls(np.arange(len(group)), group, np.ones(len(group)), (groups, len(group)))
-
-    @cached_property
-    def _matrix(self) -> Any:
-        from scipy.sparse import csr_array
-
-        return csr_array((self.factor, (self.group, self.person)), shape=self.shape)
-
-    def __call__(self, weights: FloatArray) -> FloatArray:
-        """From shape (..., people) to (..., groups). It is quickest on weights in Fortran order."""
-        rows = np.atleast_2d(weights)
-        if len(rows) > 1 and rows.size >= _MANY:
-            sums = (self._matrix @ rows.T).T
-        else:
-            terms = (row[self.person] * self.factor for row in rows)
-            sums = np.array([sum_by(self.group, row, self.shape[0]) for row in terms])
-        return sums.reshape(*weights.shape[:-1], self.shape[0])
+    cells = np.full(len(group), factor, dtype=float), group.copy(), np.arange(len(group) + 1)
+    matrix = csr_array(cells, shape=(len(group), groups))
+    matrix.eliminate_zeros()  # This works in place, hence the copy of `group`.
+    return matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,42 +62,31 @@ class Steps:
 class FollowUp:
     """A cohort's exits and late entries, sorted once for any number of weightings."""
 
-    order: IntArray  # the person of each
-    firsts: IntArray  # in `order`, of each distinct time
-    times: FloatArray
-    dead: BoolArray  # in `order`
-    sign: FloatArray | None = None  # in `order`: -1 for an entry, if there are any
+    times: FloatArray  # distinct and rising
+    deaths: "csr_array"  # a `tally` by those times
+    exits: "csr_array"  # the same, of the exits less the entries
+    has_entries: bool = False
 
     @classmethod
     def of(cls, time: FloatArray, dead: BoolArray, entry: FloatArray | None = None) -> "FollowUp":
         """A person is at risk after her `entry`, up to and at her exit."""
-        person, sign = np.arange(len(time)), None
-        if entry is not None:
-            late = np.flatnonzero((entry > 0) | (time == 0))
-            sign = np.repeat([1.0, -1.0], [len(time), len(late)])
-            person, time = np.append(person, late), np.append(time, entry[late])
-            dead = np.pad(dead, (0, len(late)))
-        order = np.argsort(time, kind="stable")
-        times, firsts = np.unique(time[order], return_index=True)
-        return cls(person[order], firsts, times, dead[order], None if sign is None else sign[order])
-
-    @cached_property
-    def _tallies(self) -> tuple[Tally, Tally]:
-        """Of the deaths at each time, and of the exits less the entries."""
-        step = np.repeat(np.arange(len(self.times)), np.diff(self.firsts, append=len(self.order)))
-        sign = np.ones(len(step)) if self.sign is None else self.sign
-        shape, dead = (len(self.times), int(np.sum(sign > 0))), self.dead
-        deaths = Tally(self.order[dead], step[dead], np.ones(dead.sum()), shape)
-        return deaths, Tally(self.order, step, sign, shape)
+        if entry is None:
+            times, step = np.unique(time, return_inverse=True)
+            return cls(times, tally(step, len(times), dead), tally(step, len(times)))
+        late = (entry > 0) | (time == 0)
+        times = np.union1d(time, entry[late])
+        step, first = np.searchsorted(times, [time, entry])
+        exits = tally(step, len(times)) - tally(first, len(times), late)
+        return cls(times, tally(step, len(times), dead), exits, has_entries=True)
 
     def kaplan_meier(self, weights: FloatArray) -> Steps:
         """S = product of (1 - d / n), from `weights` of shape (..., people).
 
         At a tie, deaths come before censorings.
         """
-        deaths, exits = (np.ascontiguousarray(tally(weights)) for tally in self._tallies)
+        deaths, exits = (np.ascontiguousarray(weights @ x) for x in (self.deaths, self.exits))
         at_risk = np.cumsum(exits[..., ::-1], axis=-1)[..., ::-1]
-        if self.sign is not None:  # Entries cancel exits, but for round-off.
+        if self.has_entries:  # Entries cancel exits, but for round-off.
             nobody = at_risk < 1e-11 * weights.sum(axis=-1, keepdims=True)
             at_risk = np.where(nobody, deaths, np.maximum(at_risk, deaths))
         survival = np.ones((*weights.shape[:-1], len(self.times) + 1))

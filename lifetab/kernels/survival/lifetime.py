@@ -11,7 +11,7 @@ from lifetab.core.arrays import FloatArray, IntArray, ratio, sum_by
 from lifetab.core.messages import InputError
 from lifetab.kernels.survival.expected import LONGEST
 from lifetab.kernels.survival.extrapolators import Curves
-from lifetab.kernels.survival.kaplan_meier import LastFew, Steps, Tally, enough, find_last_few
+from lifetab.kernels.survival.kaplan_meier import LastFew, Steps, enough, find_last_few, tally
 from lifetab.kernels.survival.mean_expected import MeanExpected, mean_expected
 from lifetab.kernels.survival.patients import Patients
 from lifetab.kernels.survival.survivors import Exits, Survivors
@@ -31,29 +31,28 @@ class Incidence:
     """
 
     def __init__(self, patients: Patients, causes: int, span: Span, batch: int) -> None:
-        rows = np.flatnonzero(patients.dead & (patients.time <= span.horizon))
+        died = patients.dead & (patients.time <= span.horizon)
         times, self._span = patients.exits.times, span
-        cause = patients.cause[rows] if causes and patients.cause is not None else 0
-        step = np.searchsorted(times, patients.time[rows])
-        pairs, pair = np.unique(cause * len(times) + step, return_inverse=True)
-        self._tally = Tally(rows, pair, np.ones(len(rows)), (len(pairs), len(patients)))
+        cause = patients.cause[died] if causes and patients.cause is not None else 0
+        step = np.searchsorted(times, patients.time[died])
+        pair = np.zeros(len(patients), dtype=np.intp)
+        pairs, pair[died] = np.unique(cause * len(times) + step, return_inverse=True)
+        self._by_cause_and_step = tally(pair, len(pairs), died)
         cause, self._step = np.divmod(pairs, len(times))
         month = np.ceil(12 * times[self._step] - 1e-9).astype(np.intp)
         shape = max(causes, 1), int(month.max(initial=0)) + 1
-        cells, self._firsts = np.unique(cause * shape[1] + month, return_index=True)
-        self._cells = np.divmod(cells, shape[1])
+        self._by_month = tally(cause * shape[1] + month, math.prod(shape))
         self.died, self.lived = np.zeros((2, batch, *shape))
 
     def fill(self, rows: slice, weights: FloatArray, steps: Steps) -> None:
         """Work out those `rows` of the batch, from their weights and their Kaplan-Meier."""
         # Where nobody is at risk nobody dies, so the divisor there does not matter.
         at_risk = np.maximum(steps.at_risk.take(self._step, axis=1), np.finfo(float).tiny)
-        share = np.divide(self._tally(weights), at_risk, out=at_risk)
+        share = np.divide(weights @ self._by_cause_and_step, at_risk, out=at_risk)
         years = self._span.years(steps.times[self._step])
         for sums, factor in ((self.died, steps.survival.take(self._step, 1)), (self.lived, years)):
             share *= factor
-            sums[rows, *self._cells] = np.add.reduceat(share, self._firsts, axis=1)
-            np.cumsum(sums[rows], axis=-1, out=sums[rows])
+            sums[rows] = (share @ self._by_month).reshape(sums[rows].shape).cumsum(axis=-1)
 
     def lost(self, months: IntArray) -> FloatArray:
         """The area under F up to those months, where F stays level after follow-up."""
@@ -142,7 +141,7 @@ class Observed:
             self.unused = 0.0 if complete else float(patients.frequency @ late)
             patients = patients.unobserved(late)
         profiles, profile = patients.lives.distinct
-        by_profile = Tally.of(profile, len(profiles))
+        by_profile = tally(profile, len(profiles))
 
         people = patients.exits.kaplan_meier(patients.frequency)
         first, kept = (0, 0.0) if complete else find_last_few(people, min_at_risk)
@@ -163,7 +162,7 @@ class Observed:
                 few.append(LastFew.of(steps, first, kept))
                 widths = span.widths(few[-1].times)
                 self.area[rows] += np.sum(few[-1].kaplan_meier[:, :-1] * widths, axis=1)
-            pooled[rows] = sums = by_profile(patients.of_recent(chunk))
+            pooled[rows] = sums = patients.of_recent(chunk) @ by_profile
             if rows.start == 0:
                 weight, own = chunk[FIRST], sums[0]
                 self._seen = steps.at(months if complete else _months_followed(patients, span))[0]

@@ -6,13 +6,13 @@ it comes from a model: an excess hazard that is constant within pieces of follow
 exp(slope * age at diagnosis).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from lifetab.core.arrays import BoolArray, FloatArray, IntArray, ratio
-from lifetab.kernels.survival.kaplan_meier import Tally
+from lifetab.core.arrays import FloatArray, IntArray, ratio
+from lifetab.kernels.survival.kaplan_meier import tally
 from lifetab.kernels.survival.patients import Patients
 
 PIECES = np.array([0, 1, 2, 3, 5, 7, 10, 15, 20, 30])  # the years at which each begins
@@ -36,35 +36,32 @@ class Exits:
         self.ages = np.bincount(row, weight * age) / np.bincount(row, weight)  # each row's mean
         self.lengths = np.diff(np.append(np.arange(np.ceil(end)), end))  # of the years
         years = len(self.lengths)
+        cells = len(self.ages) * years
 
-        def tallies(time: FloatArray, *marks: BoolArray | None) -> list[Tally]:
-            """Of the people who reach `time` in each cell, their years in it, and those marked."""
+        def place(time: FloatArray) -> tuple[IntArray, FloatArray]:
+            """Each person's cell at `time`, and the years that she has spent in it by then."""
             # Round-off must not move an exit on an anniversary into the next year.
             year = np.clip(np.ceil(time - 1e-9) - 1, 0, years - 1).astype(np.intp)
-            every = Tally.of(row * years + year, len(self.ages) * years)
-            factors = np.minimum(time, end) - year, *(x for x in marks if x is not None)
-            return [every, *(replace(every, factor=x.astype(float)) for x in factors)]
+            return row * years + year, np.minimum(time, end) - year
 
-        died = patients.dead & (patients.time <= end + 1e-9)
-        self._exits = tallies(patients.time, died, patients.recent)
-        self._entries = [] if patients.entry is None else tallies(patients.entry)
+        cell, lived = place(patients.time)
+        leaving, within = tally(cell, cells), tally(cell, cells, lived)
+        exits = leaving if patients.recent is None else tally(cell, cells, patients.recent)
+        deaths = tally(cell, cells, patients.dead & (patients.time <= end + 1e-9))
+        if patients.entry is not None:  # An entry cancels the years before it.
+            first, unseen = place(patients.entry)
+            leaving, within = leaving - tally(first, cells), within - tally(first, cells, unseen)
+        self._tallies = exits, deaths, leaving, within
 
     def tally(self, weights: FloatArray) -> FloatArray:
         """Exits, deaths and person-years under each weighting; shape (batch, 3, ages, years).
 
         In a period analysis, the exits are only of those whom the estimate is for.
         """
-
-        def sums(tallies: list[Tally]) -> list[FloatArray]:
-            people, lived, *marked = (x(weights).reshape(shape) for x in tallies)
-            lived[..., :-1] += np.cumsum(people[..., :0:-1], axis=-1)[..., ::-1]
-            return [people, lived, *marked]
-
         shape = len(weights), len(self.ages), len(self.lengths)
-        exits, lived, deaths, *recent = sums(self._exits)
-        if self._entries:
-            lived = np.maximum(lived - sums(self._entries)[1], 0)
-        return np.stack([recent[0] if recent else exits, deaths, lived], axis=1)
+        exits, deaths, leaving, lived = ((weights @ x).reshape(shape) for x in self._tallies)
+        lived[..., :-1] += np.cumsum(leaving[..., :0:-1], axis=-1)[..., ::-1]
+        return np.stack([exits, deaths, np.maximum(lived, 0)], axis=1)
 
 
 def _bands(ages: int) -> IntArray:

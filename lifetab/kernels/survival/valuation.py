@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lifetab.core.arrays import FloatArray, IntArray
+from lifetab.kernels.survival.kaplan_meier import tally
 from lifetab.kernels.survival.patients import resample
 
 _HALF_MONTH = 1 / 24
@@ -149,7 +150,7 @@ def smooth(
     measurements. A draw resamples people.
     """
     months, cell = np.unique(np.floor(12 * time).astype(np.intp), return_inverse=True)
-    order, counts = np.argsort(cell, kind="stable"), np.bincount(cell)
+    counts = np.bincount(cell)
     starts, centres = np.arange(months[-1] + 2) / 12, np.bincount(cell, time) / counts
     at = np.clip(starts + _HALF_MONTH, centres[0], centres[-1])
     apart = centres - at[:, None]
@@ -160,12 +161,10 @@ def smooth(
     width = 1.1 * np.abs(apart[rows, np.array(spanned)]).max(axis=0) + _HALF_MONTH
     # The floor keeps a draw that lacks every near measurement from having no weight at all.
     kernel = np.maximum(1 - (apart / width[:, None]) ** 2, 1e-12 * np.exp(-np.abs(apart)))
-    ones, firsts = np.ones(len(time)), np.cumsum(counts) - counts
-    levels = []
+    values_by_month, counts_by_month = tally(cell, len(months), value), tally(cell, len(months))
+    ones, levels = np.ones(len(time)), []
     for weights in (ones[None], *resample(ones, person, draws, rng)):
-        total, size = (
-            np.add.reduceat((weights * x)[:, order], firsts, axis=1) for x in (value, ones)
-        )
+        total, size = weights @ values_by_month, weights @ counts_by_month
         weight = size @ kernel.T
         mean, cross, lag, square = (
             x @ (kernel * apart**power).T / weight
