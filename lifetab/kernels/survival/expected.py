@@ -215,21 +215,12 @@ def first_gap(lives: LifeLines, years: FloatArray) -> tuple[int, int, int] | Non
     """The first person who needs a NaN rate within `years`, and that cell's year and age."""
     if not (len(lives) and np.isnan(lives.rates).any()):
         return None
-    profiles, profile = lives.distinct
-    longest, sizes = np.zeros(len(profiles)), np.array(lives.rates.shape[1:])
-    np.maximum.at(longest, profile, years)
-    span = int(min(np.ceil(years.max()), sizes.sum())) + 1
-    for rows in chunks(len(profiles), _CELLS_AT_ONCE // (3 * span)):
-        chunk = profiles.take(rows)
-        begins = chunk.edges[:, None, :3] + np.arange(span)[:, None]
-        needed = (begins < longest[rows, None, None]) & (np.diff(chunk.edges)[:, None] > 0)
-        gaps = np.argwhere(needed & np.isnan(chunk.yearly(span)[..., :3]))
-        if len(gaps):
-            own, elapsed, stretch = gaps[0]
-            people = np.flatnonzero(profile == rows.start + own)
-            birthday_first = chunk.age[own] % 1 > chunk.year[own] % 1
-            passed = [(0, 0), (0, 1) if birthday_first else (1, 0), (1, 1)][stretch]
-            cell = np.array([chunk.year[own], chunk.age[own]], np.intp) + elapsed + passed
-            year, age = np.minimum(cell, sizes - 1).tolist()
-            return int(people[np.argmax(years[people])]), year, age
-    return None
+    # If a missing rate is one and any other is zero, hazard accrues only within a gap.
+    in_gaps = replace(lives, rates=np.isnan(lives.rates) * 1.0, scale=np.ones(len(lives)))
+    horizon = min(years.max(), sum(lives.rates.shape[1:])) + 1
+    reached = time_to_hazard(in_gaps, np.full(len(lives), 1e-9), horizon)
+    if not np.any(reached < years):
+        return None
+    row = int(np.argmax(reached < years))
+    _, year, age = cells_at(lives.take(slice(row, row + 1)), reached[[row]])
+    return row, year.item(), age.item()
