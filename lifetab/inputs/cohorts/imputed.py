@@ -6,7 +6,6 @@ was given. Such a row counts for its share of the imputations, and each imputati
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -72,24 +71,19 @@ def _check_unedited(table: Table, column: str, drawn: list[str]) -> None:
 def _with_a_row_for_each(table: Table, column: str, drawn: list[str]) -> Table:
     frame, sources = table.frame, table.require(f"{column}_imputed_from")
     is_missing = frame[column].isna().to_numpy()
-    first, counts = (
-        np.zeros((len(frame), len(drawn)), bool),
-        np.zeros((len(frame), len(drawn)), "f4"),
-    )
-    first[~is_missing, 0], counts[~is_missing, 0] = True, len(drawn)
-    codes = pd.factorize(frame.loc[is_missing, drawn].to_numpy().ravel())[0].reshape(-1, len(drawn))
-    table.take(is_missing).reject(np.any(codes < 0, axis=1), column, "lacks an imputation")
-    for i in range(len(drawn)):
-        same = codes == codes[:, [i]]
-        first[is_missing, i], counts[is_missing, i] = same.argmax(axis=1) == i, same.sum(axis=1)
-    rows, which = np.nonzero(first)
-    values = frame[drawn[0]].iloc[rows].copy()
-    for i in np.unique(which)[1:]:
-        values.iloc[np.flatnonzero(which == i)] = frame[drawn[i]].array[rows[which == i]]
+    choices = frame[drawn].reset_index(drop=True)
+    lacking = choices[is_missing].isna().any(axis=1).to_numpy()
+    table.take(is_missing).reject(lacking, column, "lacks an imputation")
+    # A known value is the same in every imputation, so the first serves for all.
+    values = pd.concat([choices[drawn[0]], *(choices.loc[is_missing, x] for x in drawn[1:])])
+    pairs = pd.DataFrame({"row": values.index, "value": values.array})
+    pairs["count"] = pairs.groupby(["row", "value"], observed=True)["row"].transform("size")
+    pairs = pairs.drop_duplicates().sort_values("row", kind="stable")
+    rows = pairs["row"].to_numpy()
+    shares = np.where(is_missing[rows], pairs["count"] / len(drawn), 1.0)
     about = column, int(is_missing.sum()), len(frame), len(drawn), str(frame[sources].iloc[0])
     table.notes.facts["imputed"] = Imputed(*about)
-    shares = counts[rows, which].astype(float) / len(drawn)
-    return replace(table, frame=frame.iloc[rows].assign(**{column: values.array, SHARE: shares}))
+    return table.take(rows).with_values({column: pairs["value"].array, SHARE: shares})
 
 
 def shares_of(table: Table) -> FloatArray | float:
