@@ -37,15 +37,19 @@ def in_completed_years(table: Table, column: str, values: FloatArray) -> BoolArr
     return whole & (judged.mean() > 0.75)
 
 
-def too_many_whole(values: FloatArray) -> str | None:
-    """A phrase for a message, if more of these exact values are whole than chance would give."""
+def check_some_whole(table: Table, column: str, values: FloatArray, *remedies: Remedy) -> None:
+    """Doubt exact values of which more are whole than chance would give."""
     whole = is_whole(values)
     if whole.sum() <= max(0.2 * len(values), 20):
-        return None
+        return
     by_chance = len(values) / (len(np.unique(np.round(values[~whole] % 1, 6))) + 1)
-    if whole.sum() <= 3 * by_chance:
-        return None
-    return f"{whole.sum():,} whole numbers among {len(values):,}, more than chance would give"
+    if whole.sum() > 3 * by_chance:
+        table.notes.doubt(
+            f"Column {column!r} of {table.name} has {whole.sum():,} whole numbers among "
+            f"{len(values):,}, more than chance would give.",
+            *remedies,
+            code="some-whole",
+        )
 
 
 _FIRST, _LAST = 1700, 2200
@@ -182,13 +186,9 @@ def _mid_years(table: Table, column: str, years: FloatArray) -> FloatArray:
     if bare.any():
         note = f"Column {column!r} holds whole years; each was read as mid-year."
         _infer(table, column, "whole years, read as mid-year", "dates or decimal years", note=note)
-    elif mixed := too_many_whole(years):
-        table.notes.doubt(
-            f"Column {column!r} of {table.name} has {mixed}.",
-            Remedy("If only the year is known there, add 0.5 to them"),
-            Remedy("If all are exact, add 0.001 to them"),
-            code="some-whole",
-        )
+    else:
+        cut = Remedy("If only the year is known there, add 0.5 to them")
+        check_some_whole(table, column, years, cut, Remedy("If all are exact, add 0.001 to them"))
     return years + 0.5 * bare
 
 

@@ -6,7 +6,7 @@ from lifetab.core.arrays import BoolArray, FloatArray
 from lifetab.core.messages import Remedy
 from lifetab.core.roles import OLDEST
 from lifetab.inputs.ages import read_spans
-from lifetab.inputs.cohorts.dates import in_completed_years, is_whole, read_dates, too_many_whole
+from lifetab.inputs.cohorts.dates import check_some_whole, in_completed_years, is_whole, read_dates
 from lifetab.inputs.table import Table
 from lifetab.inputs.values import role_numbers
 from lifetab.kernels.survival.patients import DAYS_A_YEAR, Dates
@@ -60,15 +60,11 @@ def completed_ages(table: Table, age: FloatArray, *, takes_offset: bool = False)
         table.notes.infer("age", column, taken_as, settle or "exact ages", note=_WHOLE)
     else:
         table.notes.infer("age", column, "exact years", settle)
+        cut = Remedy("If those are completed years, add 0.5 to them")
+        exact = _add_years("all are exact", 0, takes_offset)
+        # Registries often give infants' ages, and only theirs, in fractions.
+        check_some_whole(table, column, age[age >= 2], cut, exact)
     check_age_groups(table, age, takes_offset=takes_offset)
-    # Registries often give infants' ages, and only theirs, in fractions.
-    if not completed.any() and (mixed := too_many_whole(age[age >= 2])):
-        table.notes.doubt(
-            f"Column {column!r} of {table.name} has {mixed}.",
-            Remedy("If those are completed years, add 0.5 to them"),
-            _add_years("all are exact", 0, takes_offset),
-            code="some-whole",
-        )
     return completed
 
 
