@@ -85,12 +85,6 @@ class DerivedKey(str, ABC):
         """The key's value for each row."""
 
 
-def with_derived_keys(table: Table, by: Sequence[str]) -> Table:
-    """For grouping only, since such a key may hide the column of its name."""
-    derived = {str(key): key.values(table) for key in by if isinstance(key, DerivedKey)}
-    return table.with_values(derived) if derived else table
-
-
 _ONE = Strata(pd.DataFrame(index=pd.RangeIndex(1)))
 
 
@@ -114,7 +108,9 @@ def stratify(table: Table, by: Sequence[str]) -> tuple[Strata, IntArray]:
     """The strata, sorted by their keys, and each row's stratum."""
     if not by:
         return _ONE, np.zeros(len(table), dtype=np.intp)
-    table, by = with_derived_keys(table, by), [str(x) if isinstance(x, str) else x for x in by]
+    if derived := {str(key): key.values(table) for key in by if isinstance(key, DerivedKey)}:
+        table = table.with_values(derived)  # Such a key hides the column of its name only here.
+    by = [str(x) if isinstance(x, str) else x for x in by]
     starts = run_starts([table.frame[column] for column in by])
     if starts is not None:
         strata, codes = stratify(replace(table, frame=table.frame[list(by)]).take(starts), by)

@@ -1,7 +1,6 @@
 """A cohort's keys, among which the age and the year of diagnosis may be cut into bands."""
 
 from collections.abc import Mapping
-from itertools import pairwise
 from numbers import Real
 from typing import Any
 
@@ -10,13 +9,13 @@ import pandas as pd
 
 from lifetab.core.arguments import WIDTH
 from lifetab.core.messages import InputError, Remedy, bad_option
+from lifetab.inputs.ages import AgeGrid
 from lifetab.inputs.cells import as_floats, listed
 from lifetab.inputs.cohorts.diagnosis import read_ages, read_diagnosis, with_ages
 from lifetab.inputs.cohorts.imputed import check_predictors
 from lifetab.inputs.mortality.periods import period_names
 from lifetab.inputs.strata import DerivedKey
 from lifetab.inputs.table import Table
-from lifetab.tidy.spans import age_labels
 
 _MOST_VALUES = 25  # of ages or dates that are not whole, and may still stand for groups
 
@@ -39,7 +38,7 @@ class _Bands(DerivedKey):
             edges = np.arange(first, last + 2) * float(self.starts)
         else:
             edges = np.append(self._from(0), np.inf)
-        labels = [x.removesuffix(" years") for x in age_labels([*pairwise(edges.tolist())])]
+        labels = AgeGrid(edges[:-1], float(edges[-1])).labels
         band = np.searchsorted(edges, age, side="right") - 1
         return pd.Categorical.from_codes(band, pd.Index(labels), ordered=True)
 
