@@ -128,14 +128,18 @@ def read_dates(table: Table, column: str) -> Dates:
         days = np.floor(number) + np.datetime64(DATE_ORIGINS[origin]).astype(float)
         far = ~(np.abs(days) < 90_000)
         table.reject(far[codes], column, "is not a count of days", "Check date_origin.")
+    dates = _of_days(days)
+    if len(days) >= 5 and np.all(dates.years % 1 == 0) and len(codes) >= 20:
+        if table.plays(column, "year"):
+            return Dates(_mid_years(table, column, dates.years[codes]), None)
+        _doubt_first_of_january(table, column)
+    return dates.take(codes)
+
+
+def _of_days(days: FloatArray) -> Dates:
     date = days.astype("datetime64[D]")
     year = date.astype("datetime64[Y]")
-    if len(days) >= 5 and np.all(date == year) and len(codes) >= 20:
-        if table.plays(column, "year"):
-            return Dates(_mid_years(table, column, 1970 + year.astype(float)[codes]), None)
-        _doubt_first_of_january(table, column)
-    years = 1970 + year.astype(float) + (date - year).astype(float) / DAYS_A_YEAR
-    return Dates(years[codes], days[codes])
+    return Dates(1970 + year.astype(float) + (date - year).astype(float) / DAYS_A_YEAR, days)
 
 
 def _doubt_first_of_january(table: Table, column: str) -> None:
@@ -243,12 +247,12 @@ def _from_text(table: Table, column: str, codes: Any, distinct: Any) -> FloatArr
     return days
 
 
-def read_date(text: str, argument: str) -> Dates:
+def read_date(text: str, argument: str, days_later: int = 0) -> Dates:
     """One date, from an argument."""
     first, second = parse_date(text)
     if first != second or _MONTH.fullmatch(text):
         raise bad_option(f"{argument}={text!r} is not a date. Write it as '1983-01-01'.")
-    return read_dates(Table(pd.DataFrame({argument: [text]}), argument), argument)
+    return _of_days(np.array([first + days_later]))
 
 
 def dates_if_any(table: Table, column: str, *, blanks: bool = False) -> Dates | None:

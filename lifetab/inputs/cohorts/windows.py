@@ -92,10 +92,8 @@ def _edge(edge: Any, last: int) -> Dates:
     """The period's first moment or, for its `last` year or day, the first moment after it."""
     text = str(edge).strip().removesuffix(".0")
     if text.isdigit() and len(text) == 4:
-        return read_date(f"{int(text) + last}-01-01", "period")
-    days = read_date(text, "period").days
-    assert days is not None
-    return read_date(str(np.datetime64(int(days[0]) + last, "D")), "period")
+        text += "-12-31" if last else "-01-01"
+    return read_date(text, "period", days_later=last)
 
 
 def _read_entry(cohort: Cohort, entry: str, notes: Notes) -> FloatArray:
