@@ -119,6 +119,15 @@ def test_a_death_after_the_last_date_is_censored_there():
     assert frame["exit_date"].astype(str).tolist() == ["1994-01-01", "1995-12-31", "1995-12-31"]
 
 
+@pytest.mark.parametrize("name", ["death_date", "date_of_death"])
+def test_a_death_after_the_last_date_is_censored_though_the_last_contact_was_before_it(name):
+    rows = pd.DataFrame({"dead": [1, 1, 0], name: ["2001-03-01", "2008-03-01", None]})
+    rows = rows.assign(diagnosis_date="2000-03-01", exit_date="2001-03-01")
+    frame = lt.read(rows, last_date="2005-03-01")
+    assert frame["dead"].tolist() == [1, 0, 0]
+    assert frame["exit_date"].astype(str).tolist() == ["2001-03-01", "2005-03-01", "2001-03-01"]
+
+
 def test_a_birth_after_diagnosis_is_refused_by_row(registry):
     late = changed(registry.drop(columns="age"), [7], birth_date=CLOSE)
     with stops("bad-value", "row 7, column 'birth_date'", "diagnosis"):

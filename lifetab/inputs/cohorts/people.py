@@ -147,12 +147,14 @@ def _seems_dated(table: Table, column: str) -> bool:
 
 
 def _lacks_exits(table: Table) -> bool:
+    """Whether an outcome or an exit must be worked out from dates of death, or from `last_date`."""
     if not (table.could_have("dead", "status") and table.could_have(*_FOLLOW_UP)):
         return True
-    if table.could_have("days", "months", "years"):
+    if table.could_have(*PER_YEAR):
         return False
-    column = table.columns.get("exit_date") or table.candidates("exit_date")[0]
-    return bool(is_blank(table.frame[column]).any())
+    if table.options.last_date is not None:
+        return True
+    return bool(is_blank(table.frame[table.silenced().require("exit_date")]).any())
 
 
 def is_missing(cells: "pd.Series[Any]") -> BoolArray:
@@ -210,7 +212,7 @@ def _with_exits(table: Table) -> Table:
     seen_in = table.find("exit_date")
     if died_in is None and (last is None or timed or seen_in is None):
         return table
-    if last is None and has_outcome and seen_in and not is_blank(table.frame[seen_in]).any():
+    if not _lacks_exits(table):
         return table
     never = Dates(*np.full((2, len(table)), np.nan))
     died = known_dates(table, table.require("death_date")) if died_in else never
