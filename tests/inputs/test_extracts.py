@@ -119,6 +119,22 @@ def test_a_death_after_the_last_date_is_censored_there():
     assert frame["exit_date"].astype(str).tolist() == ["1994-01-01", "1995-12-31", "1995-12-31"]
 
 
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("death_dt", ["2001-03-01", "2008-03-01", None]),
+        ("days_to_death", [365, 2922, None]),
+        ("months", [12.0, 96.0, 12.0]),
+    ],
+)
+def test_a_death_after_the_last_date_stops_the_call_if_it_cannot_be_censored(name, values):
+    rows = pd.DataFrame({"dead": [1, 1, 0], name: values})
+    rows = rows.assign(diagnosis_date="2000-03-01", exit_date="2001-03-01")
+    with stops("bad-value", "row 1", name, "last_date"):
+        lt.read(rows, last_date="2005-03-01")
+    assert lt.read(rows, last_date="2008-03-01")["dead"].tolist() == [1, 1, 0]
+
+
 @pytest.mark.parametrize("name", ["death_date", "date_of_death"])
 def test_a_death_after_the_last_date_is_censored_though_the_last_contact_was_before_it(name):
     rows = pd.DataFrame({"dead": [1, 1, 0], name: ["2001-03-01", "2008-03-01", None]})

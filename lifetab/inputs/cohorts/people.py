@@ -17,7 +17,7 @@ from lifetab.core.words import as_name, key_of
 from lifetab.inputs.cells import as_floats
 from lifetab.inputs.cohorts.dates import dates_if_any, is_blank, known_dates, read_date
 from lifetab.inputs.cohorts.diagnosis import read_diagnosis, with_ages
-from lifetab.inputs.cohorts.follow_up import DROP_UNKNOWN, PER_YEAR, like_unknown_codes
+from lifetab.inputs.cohorts.follow_up import DROP_UNKNOWN, PER_YEAR, entry_unit, like_unknown_codes
 from lifetab.inputs.cohorts.outcomes import Outcomes, sounds_dead
 from lifetab.inputs.cohorts.split_rows import with_joined_rows
 from lifetab.inputs.strata import encode
@@ -210,6 +210,8 @@ def _with_exits(table: Table) -> Table:
     timed = table.first_of(*PER_YEAR) is not None
     died_in = None if has_outcome and timed else table.find("death_date")
     seen_in = table.find("exit_date")
+    if last is not None:
+        _check_uncut(table, read_date(str(last), "last_date"), None if timed else died_in)
     if died_in is None and (last is None or timed or seen_in is None):
         return table
     if not _lacks_exits(table):
@@ -223,6 +225,22 @@ def _with_exits(table: Table) -> Table:
         table.notes.infer("dead", died_in, "died if it has a date", "a column 'dead'", note=note)
         table = table.with_values({"dead": dead.astype(np.int64)})
     return table
+
+
+def _check_uncut(table: Table, last: Dates, cut: str | None) -> None:
+    """Refuse a time past `last` in a column that is not `cut` there, as only exits' dates are."""
+    diagnosed = read_diagnosis(table.silenced())
+    units = {name: count for role, count in PER_YEAR.items() if (name := table.find(role))}
+    for column in (x for x in (*units, *table.lookalikes("death_date")) if x != cut):
+        if dates := None if column in units else dates_if_any(table, column, blanks=True):
+            late = dates.since(last) > 0
+        elif diagnosed and (unit := units.get(column) or entry_unit(column)):
+            rounding = 1 / unit + 0.5 * (diagnosed.days is None)
+            late = table.floats(column) / unit > last.since(diagnosed) + rounding
+        else:
+            continue
+        fix = "Drop last_date, or give the follow-up only as dates, named exit_date and death_date."
+        table.reject(late, column, _TOO_LATE, fix)
 
 
 def _with_exit_dates(table: Table, died: Dates, seen: Dates) -> tuple[Table, BoolArray]:
