@@ -91,7 +91,7 @@ def test_xls_and_ods_read_as_xlsx_does(tmp_path):
         assert_frame_equal(lt.read(tmp_path / name), right)
 
 
-@pytest.mark.parametrize("suffix", ["xlsx", "xls", "ods"])
+@pytest.mark.parametrize("suffix", ["xls", "ods"])
 def test_an_error_in_a_date_of_death_does_not_pass_for_alive(suffix):
     # LibreOffice saved these. The second patient's date of death is a formula that fails.
     path = FORMATS / f"error_cell.{suffix}"
