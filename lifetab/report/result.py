@@ -157,7 +157,12 @@ class Result(ABC):
     def references(self) -> list[str]:
         """The works that `methods` and its components cite. A plugin's result adds its own."""
         asked = (getattr(value, "reference", None) for value in self.settings.values())
-        return sorted({work for work in asked if isinstance(work, str)})
+        cited = {WORKS.get(key, key) for sentence in self._methods() for key in sentence.cites}
+        return sorted(cited | {work for work in asked if isinstance(work, str)})
+
+    def _methods(self) -> tuple[Sentence, ...]:
+        """The methods with what they cite. A plugin's result has only their text."""
+        return ()
 
     @contextmanager
     def _styling(self, style: Mapping[str, Any]) -> Iterator[None]:
@@ -283,7 +288,3 @@ class CoreResult(Result):
     def methods(self) -> str:
         """How the result was computed, in a paragraph."""
         return without_folders(" ".join(x.text for x in self._methods()), self._provenance.files)
-
-    def references(self) -> list[str]:
-        cited = {WORKS.get(key, key) for sentence in self._methods() for key in sentence.cites}
-        return sorted(cited.union(super().references()))
