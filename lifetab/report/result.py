@@ -157,10 +157,10 @@ class Result(ABC):
     def references(self) -> list[str]:
         """The works that `methods` and its components cite. A plugin's result adds its own."""
         asked = (getattr(value, "reference", None) for value in self.settings.values())
-        cited = {WORKS.get(key, key) for sentence in self._methods() for key in sentence.cites}
+        cited = {WORKS.get(key, key) for said in self._cited_sentences() for key in said.cites}
         return sorted(cited | {work for work in asked if isinstance(work, str)})
 
-    def _methods(self) -> tuple[Sentence, ...]:
+    def _cited_sentences(self) -> tuple[Sentence, ...]:
         """The methods with what they cite. A plugin's result has only their text."""
         return ()
 
@@ -260,7 +260,7 @@ class Result(ABC):
 class CoreResult(Result):
     """One of lifetab's own, which records its methods as sentences that cite by key."""
 
-    def _methods(self) -> tuple[Sentence, ...]:
+    def _cited_sentences(self) -> tuple[Sentence, ...]:
         with as_read(self._provenance.reading):
             said = [*self._sentences(), *describe_options(self._options())]
         own = (Sentence(s) if isinstance(s, str) else s for s in said if s)
@@ -287,4 +287,5 @@ class CoreResult(Result):
 
     def methods(self) -> str:
         """How the result was computed, in a paragraph."""
-        return without_folders(" ".join(x.text for x in self._methods()), self._provenance.files)
+        text = " ".join(sentence.text for sentence in self._cited_sentences())
+        return without_folders(text, self._provenance.files)

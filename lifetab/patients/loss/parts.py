@@ -60,7 +60,7 @@ class LossPart(CoreResult):
 
 
 def _part_of(loss: CoreResult, *warnings: str, **settings: Any) -> dict[str, Any]:
-    earlier = replace(loss._provenance, earlier=loss._methods())
+    earlier = replace(loss._provenance, earlier=loss._cited_sentences())
     kept = {"_provenance": earlier, "notes": loss.notes, "warnings": (*loss.warnings, *warnings)}
     return kept | {"settings": {**loss.settings, **settings}}
 

@@ -79,7 +79,7 @@ class Losses:
     def _take_over(self, loss: Loss) -> None:
         """Keep what a reader of the life-years must know of the loss behind them."""
         settings, notes = loss.settings, self.notes
-        made_by = [[x.text, *x.cites] for x in loss._methods()]
+        made_by = [[x.text, *x.cites] for x in loss._cited_sentences()]
         self.table.notes.facts["made_by"] = made_by
         if settings.get("survived"):
             text = "The loss is that of survivors, but the shift also moves those who die sooner."
