@@ -12,11 +12,12 @@ from lifetab.core.messages import bad_option, warn
 from lifetab.inputs.cohorts.windows import read_times
 from lifetab.kernels.survival.kaplan_meier import FollowUp
 from lifetab.plugins._histories import ByStage, check_by_stage
+from lifetab.report.prose import Wording
 from lifetab.report.result import Result
 from lifetab.report.style import Panel, Style, Target
 
 __all__ = ["BoolArray", "ByStage", "FloatArray", "IntArray", "Panel", "Target"]
-__all__ += ["Rule", "StyledResult", "check_by_stage", "kaplan_meier", "warn"]
+__all__ += ["Rule", "StyledResult", "check_by_stage", "kaplan_meier", "warn", "with_limits"]
 
 
 class StyledResult(Result):
@@ -30,6 +31,26 @@ class StyledResult(Result):
         """What `draw` describes, on `ax` or a new figure. `style` is as in `plotting.Style`."""
         with self._styling(style):
             return self.draw(ax)
+
+
+def with_limits(figures: ArrayLike, unit: str = "") -> str:
+    """An estimate and its limits for a finding, rounded as lifetab's own are.
+
+    `figures` are the estimate, its lower limit and its upper limit. A `unit` follows the estimate.
+
+    Returns
+    -------
+    str
+        It shows two digits of the interval's width, and leaves out limits that are not finite.
+
+    Examples
+    --------
+    >>> from lifetab.toolkit import with_limits
+    >>> with_limits([4.5213, 4.3978, 4.6519], "years")
+    '4.52 years (4.40 to 4.65)'
+    """
+    given = np.asarray(figures, dtype=float)
+    return Wording(unit=unit, decimals=2).suited(given[1:, None]).interval(given[0], given[1:])
 
 
 def kaplan_meier(

@@ -136,10 +136,18 @@ def readable(
         elif name in paired:
             missing = "not reached" if str(name).startswith("median_") else "unknown"
             rows = zip(frame[name], frame[f"{name}_low"], frame[f"{name}_high"], strict=True)
-            out[name] = [_rounded(style, *row, missing) for row in rows]
+            out[name] = [_rounded(_for_row(style, *x[1:], paper), *x, missing) for x in rows]
         else:
             out[name] = [_rounded(style, value) for value in frame[name]]
     return pd.DataFrame(out, dtype=object)
+
+
+def _for_row(style: str, low: Any, high: Any, paper: bool) -> str:
+    """Where each row has its own unit, and so counts digits, its own interval sets its decimals."""
+    if not style.endswith("g"):
+        return style
+    decimals = prose.decimals_for(np.array([low]), np.array([high]), 2 if paper else 3)
+    return style if decimals is None else f"z.{decimals}f"
 
 
 def _rounded(style: str, value: Any, low: Any = None, high: Any = None, missing: str = "") -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 
 import lifetab as lt
 from lifetab import InputError, Remedy
-from lifetab.toolkit import BoolArray, FloatArray, Panel, Rule, Target, warn
+from lifetab.toolkit import BoolArray, FloatArray, Panel, Rule, Target, warn, with_limits
 from lifetab_leadtime._conditional import Conditional
 from lifetab_leadtime._fit import CONFIDENCE, Fit, on_the_command_line
 from lifetab_leadtime._sizes import NAMES, Sizes
@@ -48,9 +48,9 @@ class GrowthFit(Fit):
         return {"Parameters": self.to_frame(), "Observed and fitted sizes": self.fitted()}
 
     def finding(self) -> str:
-        years = "{:.2f} years ({:.2f} to {:.2f})".format
-        doubling = years(*np.log(2) * self._rows["mean_inverse_growth_rate"])
-        lead, (intercept, slope) = years(*self._rows["mean_lead_time"]), self._model.sensitivity
+        doubling = with_limits(np.log(2) * self._rows["mean_inverse_growth_rate"], "years")
+        lead = with_limits(self._rows["mean_lead_time"], "years")
+        intercept, slope = self._model.sensitivity
         text = (
             f"Among {self._fitted['observed'].sum():,.0f} tumours, the volume doubles in a mean of "
             f"{doubling}, and the screen-detected have a mean lead time of {lead}."

@@ -8,7 +8,7 @@ import pandas as pd
 
 import lifetab as lt
 from lifetab import InputError, Remedy
-from lifetab.toolkit import FloatArray, Panel, Rule, Target, warn
+from lifetab.toolkit import FloatArray, Panel, Rule, Target, warn, with_limits
 from lifetab_leadtime._duffy import Duffy
 from lifetab_leadtime._fit import CONFIDENCE, Fit, on_the_command_line
 from lifetab_leadtime._rounds import BOUNDS, Rounds
@@ -64,8 +64,10 @@ class SojournFit(Fit):
 
     def finding(self) -> str:
         def words(figures: FloatArray) -> str:
-            value, low, high = (f"{x:.2f}".replace("inf", "no limit") for x in figures)
-            return value + (" (held fixed)" if figures[1] == figures[2] else f" ({low} to {high})")
+            value, low, high = figures
+            if np.isinf(high):
+                return f"{value:.2f} ({low:.2f} to no limit)".replace("inf", "no limit")
+            return with_limits(figures) + (" (held fixed)" if low == high else "")
 
         onset, _, sensitivity, sojourn = self._rows.values()
         return (

@@ -157,7 +157,7 @@ def test_the_command_writes_a_page(cli, tmp_path):
         "fit cnbss2_rounds --estimator sojourn --set years=1 --set onset_years=10 -o fit.html"
     )
     assert done.exit_code == 0
-    assert "mean sojourn time is 3.31" in (tmp_path / "fit.html").read_text("utf-8")
+    assert "mean sojourn time is 3.3 (2.1 to 10.4)" in (tmp_path / "fit.html").read_text("utf-8")
 
 
 def test_a_reports_own_names_and_labels_are_read():
