@@ -276,7 +276,7 @@ def _draw_lines(
     """`figures` are the strata's values and their two limits. The key `along` is on the x axis."""
     value, limits, member = figures[0], figures[1:], strata.without(along)[1]
     periods, place = strata.by([along])
-    numeric = strata.keys[along].dtype.kind in "iuf"
+    numeric = strata.keys[along].dtype.kind in "iuf" and len(periods) > 1
     x = strata.keys[along].to_numpy(float) if numeric else place
     for i, panel in lines.drawn(axes):
         rows = np.flatnonzero(member == i)
