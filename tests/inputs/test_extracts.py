@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 
 import lifetab as lt
 
-CLOSE = pd.Timestamp("1995-12-31")
+CLOSE_DAY = "1995-12-31"
+CLOSE = pd.Timestamp(CLOSE_DAY)
 
 
 @pytest.fixture(scope="module")
@@ -310,3 +311,39 @@ def test_referents_may_have_only_a_date_of_death_beside_coded_patients(registry)
     patients = registry.drop(columns="dead").assign(status=registry["dead"] + 1)
     referents = with_death_date(registry).drop(columns="dead").rename(columns={"id": "case_id"})
     assert loss(patients, referents=referents, death_values=[2], horizon=5) == pytest.approx(0)
+
+
+@pytest.fixture
+def linked(registry):
+    """As a link to the register of deaths gives it: the living have only a blank."""
+    died = registry["exit_date"].dt.strftime("%Y-%m-%d").where(registry["dead"] == 1)
+    return registry.drop(columns=["exit_date", "dead"]).assign(death_date=died)
+
+
+@pytest.mark.parametrize("date", ["unknown", "not stated", None])
+def test_a_death_with_no_date_makes_no_survivor(linked, date):
+    linked["cause"] = np.where(linked["death_date"].notna(), "cancer", None)
+    row = linked["death_date"].first_valid_index()
+    linked.loc[row, "death_date"] = date
+    rows = linked.drop(columns="cause") if date else linked
+    with stops("no-exit", f"row {row}", "death_date"):
+        lt.read(rows, last_date="1995-12-31")
+    kept = lt.read(rows, last_date="1995-12-31", unknown_follow_up="drop")
+    assert set(linked["id"]) - set(kept["id"]) == {row}
+
+
+def test_a_lost_patient_is_not_followed_to_the_last_date(linked):
+    row = int(linked["death_date"].isna().idxmax())
+    status = pd.Series(np.where(linked["death_date"].isna(), "alive", "dead"))
+    with stops("no-exit", f"row {row}"):
+        lt.read(linked.assign(status=status.mask(status.index == row, "lost")), last_date=CLOSE_DAY)
+    linked.loc[row, "emigration_date"] = "1990-05-06"
+    with stops("bad-value", "emigration_date", "exit_date"):
+        lt.read(linked, last_date=CLOSE_DAY)
+    found = lt.read(linked.rename(columns={"emigration_date": "exit_date"}), last_date=CLOSE_DAY)
+    assert found["exit_date"][row] == pd.Timestamp("1990-05-06")
+
+
+def test_a_last_date_long_after_the_deaths_end_is_refused(linked):
+    with stops("no-late-deaths", "last_date"):
+        lt.read(linked, last_date="2005-12-31")

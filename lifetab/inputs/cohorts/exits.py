@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from lifetab.core.arrays import BoolArray, FloatArray
-from lifetab.core.messages import Remedy, as_typed, listing, plural
+from lifetab.core.messages import InputError, Remedy, as_typed, listing, plural
+from lifetab.core.words import means_unknown
 from lifetab.inputs.cells import as_floats
 from lifetab.inputs.cohorts.dates import dates_if_any, is_blank, known_dates, read_date
 from lifetab.inputs.cohorts.diagnosis import read_diagnosis
@@ -21,6 +22,8 @@ FOLLOW_UP = ("exit_date", *PER_YEAR)
 _NO_EXIT, _TOO_LATE = "leaves the patient with no exit", "is after last_date"
 _LAST_DATE = {"last_date": "2020-12-31"}
 _PAST_ANY_LIFE = {"months": (9998, 9999), "years": (999, 9999)}  # so they are registries' codes
+_LEFT = re.compile(r"lost|emigr|withdr|moved|last.?(known|alive|seen)")  # an outcome, or its date
+_MANY_DEATHS = 20
 _IN_DOUBT = re.compile(r"\b(if|whether|status)\b")
 
 
@@ -48,6 +51,8 @@ def with_exits(table: Table) -> Table:
         return table
     if not lacks_exits(table):
         return table
+    if died_in and not has_outcome:
+        table = _without_undated_deaths(table, died_in)
     never = Dates(*np.full((2, len(table)), np.nan))
     died = known_dates(table, table.require("death_date")) if died_in else never
     seen = known_dates(table, table.require("exit_date")) if seen_in else never
@@ -57,6 +62,40 @@ def with_exits(table: Table) -> Table:
         table.notes.infer("dead", died_in, "died if it has a date", "a column 'dead'", note=note)
         table = table.with_values({"dead": dead.astype(np.int64)})
     return table
+
+
+def _without_undated_deaths(table: Table, column: str) -> Table:
+    """Where a blank date of death means alive, an unknown one does not, nor one beside a cause."""
+    (codes, labels), blank = table.labels(column), is_blank(table.frame[column])
+    undated = np.array([*map(means_unknown, labels)])[codes]
+    if cause := table.find("cause"):
+        codes, labels = table.labels(cause)
+        is_fatal = np.bincount(codes, blank) < np.bincount(codes) / 2
+        undated |= blank & is_fatal[codes] & ~is_blank(pd.Series(labels, dtype=object))[codes]
+    if table.options.unknown_follow_up != "drop":
+        fixes = "Fill it in, or empty the row's cells for the death if she lives.", DROP_UNKNOWN
+        table.reject(undated, column, "leaves a death with no date", *fixes, code="no-exit")
+    elif undated.any():
+        table.notes.add(
+            f"As asked, {plural(undated.sum(), 'death')} with no date in {table.name} were left "
+            "out. Survival is too high without them."
+        )
+    return table.take(~undated)
+
+
+def _check_followed_to_the_end(
+    table: Table, filled: BoolArray, deaths: FloatArray, close: float
+) -> None:
+    """For the patients who are `filled` in as alive until `close`. It and `deaths` are in years."""
+    for column in table.free_columns:
+        if _LEFT.search(column.casefold()) and (left := dates_if_any(table, column, blanks=True)):
+            fix = "Put these dates in a column exit_date, so that follow-up ends there."
+            table.reject(filled & (left.years < close), column, "is before last_date", fix)
+    idle = close - (latest := np.nanmax(deaths, initial=0))
+    if idle > 1 and min(np.sum(deaths > latest - idle), filled.sum()) >= _MANY_DEATHS:
+        text = f"Nobody in {table.name} dies in the {idle:.1f} years before last_date, though many"
+        known = Remedy("Give as last_date the day up to which deaths are known")
+        raise InputError(f"{text} did until then.", known, code="no-late-deaths")
 
 
 def _check_uncut(table: Table, last: Dates, cut: str | None) -> None:
@@ -97,16 +136,21 @@ def _with_exit_dates(table: Table, died: Dates, seen: Dates) -> tuple[Table, Boo
     if died_in:
         table.notes.infer("exit_date", seen_in, f"the date in {died_in!r} for those who died")
     if last is not None:
-        close = clock(_closing_date(table, str(last)))
-        late = exits > close
+        closing = _closing_date(table, str(last))
+        late = exits > (close := clock(closing))
         if outcomes and (died_late := late & ~living).any():
-            fix = "Give a later last_date, since no outcome is known to mean alive."
+            fix = "No outcome is known to mean alive, so write them as 'dead' and 'alive'."
             table.reject(died_late & ~living.any(), str(seen_in or died_in), _TOO_LATE, fix)
             cells = table.frame[outcomes.column]
             new[outcomes.column] = cells.mask(died_late, cells[living].iloc[0])
         if died_in:
             new[died_in] = table.frame[died_in].mask(death > close)
-        dead, exits = dead & ~late, np.where(late | (living & np.isnan(exits)), close, exits)
+        filled = living & np.isnan(exits)
+        if outcomes:  # Nobody saw those who were lost reach the end.
+            filled &= ~np.array([bool(_LEFT.search(x)) for x in outcomes.labels])[outcomes.codes]
+        deaths = died.years if died_in else np.where(living, np.nan, seen.years)
+        _check_followed_to_the_end(table, filled, deaths, float(closing.years[0]))
+        dead, exits = dead & ~late, np.where(late | filled, close, exits)
         note = f"Follow-up ends on {last} at the latest; so does that of the living with no exit."
         taken_as = f"{last} at the latest"
         table.notes.infer("exit_date", seen_in, taken_as, note=note, option="last_date")
