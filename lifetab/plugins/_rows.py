@@ -108,6 +108,7 @@ class InputTable(Rows):
         return read_detection(self._table)
 
 
+_MANY = 1_000_000  # rows, from which their text would take much memory
 _OUTDATED = ("age", "diagnosis_date", "year", "exit_date", "days", "months", "years")
 
 
@@ -207,15 +208,19 @@ class ScreenedCohort(Rows):
             id, age, years, dead, lead_time, `columns` and the cohort's other columns, without its
             dates; year if diagnoses are dated; and weight if there are weights or `share`. Ages in
             completed years also gain half a year. A column `entry` counts from the new diagnosis.
-            If there are more rows than patients, columns of text become categorical.
+            If copies make over a million rows, columns of text become categorical.
         """
         patients, table = self._cohort.patients, self._table
         rows = np.arange(len(table)) if rows is None else rows
         gone = superseded_columns(table, (*_OUTDATED, "birth_date", "weight", "dead"))
+        # Bands of age or year still describe the patients as they were diagnosed.
+        used = table.find("age"), table.find(table.first_of("diagnosis_date", "year") or "year")
+        bands = {*table.candidates("age"), *table.candidates("year")} - {*used, "age", "year"}
+        gone = [x for x in gone if x not in bands or self.frame[x].dtype.kind != "O"]
         kept = replace(table, frame=self.frame.drop(columns=gone))
         # Renamed to their roles, the columns need no columns= in the next verb.
         frame = kept.by_role()
-        if len(rows) > len(table):  # Copies then share their patient's text.
+        if len(rows) > max(len(table), _MANY):  # Copies then share their patient's text.
             texts = [name for name, values in frame.items() if is_string_dtype(values)]
             frame = frame.astype(dict.fromkeys(texts, "category"))
         frame = frame.iloc[rows].reset_index(drop=True)

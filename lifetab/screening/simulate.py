@@ -26,6 +26,7 @@ from lifetab.patients.options import OPTIONS
 from lifetab.plugins import _calls
 from lifetab.plugins._protocols import Correction, Simulator
 from lifetab.plugins._rows import ScreenedCohort
+from lifetab.report.options import describe_component
 from lifetab.report.record import frame_attrs
 
 Seed = int | np.random.SeedSequence | np.random.Generator | None
@@ -137,7 +138,7 @@ def correct(
     DataFrame
         An ordinary cohort: the other columns, with id, exact age, [decimal year], years, dead,
         [weight] and lead_time. Its `attrs` keep the notes, and the seed if anything was drawn. A
-        correction may give a patient several weighted rows, and columns of text are then
+        correction may give a patient several weighted rows; past a million, their text is
         categorical. One from a fit adds `_low` and `_high` to lead_time or weight, by which a
         loss's interval takes in the fit's error.
 
@@ -156,6 +157,7 @@ def correct(
     [2.53, 0.0]
     """
     component = resolve(correction, "correction")
+    described = describe_component(component)
     rng, seed = _generator(pick_seed(None) if seed is None else seed)
     patients = ScreenedCohort.read(cohort, death_values=death_values, columns=columns, where=where)
     if patients.has("lead_time"):
@@ -169,7 +171,12 @@ def correct(
         object.__setattr__(component, "correct", partial(component.correct, progress=progress))
     with capture_warnings(table.notes), one_thread():
         corrected = _calls.correct(component, patients, rng)
-    return _with_notes(corrected, table.notes, rng, seed)
+    corrected = _with_notes(corrected, table.notes, rng, seed)
+    drawn = "" if corrected.attrs["seed"] is None else f", with the seed {seed}"
+    text = f"Screen-detected diagnoses are moved later by the correction {described}{drawn}."
+    cited = [work] if isinstance(work := getattr(component, "reference", None), str) else []
+    corrected.attrs["facts"]["made_by"] = [[text, *cited]]
+    return corrected
 
 
 @verb(OPTIONS, seed=_SEED)

@@ -155,3 +155,35 @@ def test_the_conditional_default_keeps_the_year_and_the_papers_rule_moves_it():
         copies = lt.correct(patients, correction=Conditional(2, 0.5, **rule))
         later = copies["year"].to_numpy() - patients["year"][copies["id"]].to_numpy()
         assert later == approx(moves * copies["lead_time"].to_numpy(), abs=1e-6)
+
+
+def drawn(rows):
+    return lt.correct(rows, correction=Duffy(PROGRESSION, draws=3), seed=4)
+
+
+def test_copies_that_cannot_be_told_apart_stop():
+    found = women().head(1000)
+    copies = drawn(found)
+    assert set(doubts(loss, copies.drop(columns="id"))) == {"copies-without-id"}
+    assert "lead_time" in str(doubts(loss, copies.drop(columns="lead_time"))["repeated-id"])
+    apart = pd.concat([drawn(found[:500]), drawn(found[500:])])
+    assert set(doubts(loss, apart)) == {"repeated-id"}
+    assert stop(lt.read, copies, primaries="first").code == "already-corrected"
+
+
+def test_a_correction_keeps_bands_and_is_named_in_the_methods():
+    found = women().head(1000)
+    found["age_group"] = np.where(found["age"] < 60, "under 60", "60+")
+    result = lt.relative_survival(drawn(found), **RATES, by="age_group", times=1)
+    assert set(result.to_frame()["age_group"]) == set(found["age_group"])
+    assert "the correction 'duffy'" in result.methods()
+    assert Duffy.reference in result.references()
+
+
+def test_only_a_million_copies_have_their_text_as_categories(monkeypatch):
+    found = women().head(1000)
+    plain = drawn(found)
+    assert plain["status"].dtype == found["status"].dtype
+    monkeypatch.setattr("lifetab.plugins._rows._MANY", 2000)
+    assert drawn(found)["status"].cat.categories.tolist() == sorted(set(found["status"]))
+    assert loss(drawn(found)).item() == loss(plain).item()

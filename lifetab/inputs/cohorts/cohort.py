@@ -218,8 +218,8 @@ def read_people(
 ) -> IntArray | None:
     """Each row's person, where some rows are weighted copies that share one.
 
-    Copies have the same `values`, unless a correction made them. `by` is None in a verb that has
-    no strata.
+    Copies have the same `values`, which start with age and follow-up, unless a correction made
+    them. `by` is None in a verb that has no strata.
     """
     scenario = table.find("scenario")
     if scenario and scenario not in (by or ()) and table.frame[scenario].nunique() > 1:
@@ -234,6 +234,14 @@ def read_people(
         )
         by = [*(by or ()), scenario]
     column = table.use("id") or next(iter(table.lookalikes("id")), None)
+    is_corrected = "lead_time" in table.frame
+    if column is None and is_corrected and "id" not in table.absent and _has_shares(table):
+        table.notes.doubt(
+            f"{table.name} is corrected and has weights, but no id to show whose copies rows are.",
+            Remedy("If the correction made copies, keep its column 'id'"),
+            table.remedy("each row is another patient", id=None),
+            code="copies-without-id",
+        )
     if column is None or TUMOUR_ROW in table.frame:
         return None
     ids, is_id = table.frame[column], table.plays(column, "id")
@@ -251,12 +259,25 @@ def read_people(
     first = np.unique(person, return_index=True)[1][person]
     repeated = first != np.arange(len(table))
     if table.find("weight") and is_id:
-        if "lead_time" in table.frame:
+        if is_corrected and len(values) > 1:  # A correction moves the diagnosis, and not the exit.
+            exits = values[0] + values[1]
+            repeated = np.abs(exits - exits[first]) > 0.1
+        elif is_corrected:
             return person
-        repeated = np.any([x != x[first] for x in values], axis=0)
+        else:
+            repeated = np.any([x != x[first] for x in values], axis=0)
     if not repeated.any():
         return person
     row = int(np.argmax(repeated))
+    if is_corrected or _has_shares(table):
+        table.notes.doubt(
+            f"{table.at(first[row], row)}: these rows for {column} {ids.iloc[row]} differ.",
+            Remedy("If they are a correction's copies, keep its columns 'id' and 'lead_time'"),
+            Remedy("If groups were corrected apart, give each patient her own id before that"),
+            Remedy("If they are several tumours or people, give each its own id"),
+            code="repeated-id",
+        )
+        return None
     named = {} if is_id else {"columns": {"id": column}}
     table.notes.doubt(
         f"{table.at(first[row], row)}: there are two rows for {column} {ids.iloc[row]}.",
@@ -268,6 +289,11 @@ def read_people(
         code="repeated-id",
     )
     return None
+
+
+def _has_shares(table: Table) -> bool:
+    """Whether some rows weigh less than one patient, as a correction's copies do."""
+    return bool((column := table.find("weight")) and np.any(table.floats(column) < 1))
 
 
 def _count_people(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from lifetab.core.arguments import Columns, Where
 from lifetab.core.arrays import BoolArray, FloatArray
-from lifetab.core.messages import as_typed, normalise_name, plural
+from lifetab.core.messages import InputError, as_typed, normalise_name, plural
 from lifetab.core.notes import Notes
 from lifetab.core.roles import COMPLETED, ROLES, TUMOUR_ROW
 from lifetab.core.words import as_name, key_of
@@ -195,6 +195,9 @@ def _with_chosen_primaries(table: Table) -> Table:
     choice = table.options.primaries
     if choice is None or table.find("id") is None:
         return table
+    if "lead_time" in table.frame and table.find("weight"):
+        text = f"{table.name} is corrected, so rows with one id are copies and not primaries."
+        raise InputError(f"{text} Choose the primaries first.", code="already-corrected")
     every = table.unselected()
     ids = every.require("id")
     person, people = encode(every, ids, sort=False)
