@@ -9,6 +9,7 @@ import pandas as pd
 
 from lifetab.core import words
 from lifetab.core.messages import InputError, Remedy, as_typed, listing, normalise_name, plural
+from lifetab.files.layout import note_left_out
 from lifetab.files.options import Origin
 from lifetab.tidy.parts import Part, matching_rows, merge_to_common_ages
 from lifetab.tidy.shapes.long import KEYS, distinct_rows, needed_keys, numbers_rows
@@ -26,6 +27,7 @@ def align(deaths: Part, people: Part, origin: Origin) -> None:
     for part in (deaths, people):
         unnamed = (key for key in part.keys if key.startswith("Unnamed: "))
         part.drop(*(key for key in unnamed if numbers_rows(part.frame[key])))
+        _drop_row_figures(part, origin)
     _name_keys_alike(deaths, people, origin)
     _name_sexes_alike(deaths, people, origin)
     _drop_descriptions(deaths, people, origin)
@@ -40,6 +42,25 @@ def align(deaths: Part, people: Part, origin: Origin) -> None:
     if "age" in people.frame:
         merge_to_common_ages(deaths, people, tables, origin)
         _keep_shared(deaths, people, tables, None)  # The merging has said what it left out.
+
+
+def _drop_row_figures(part: Part, origin: Origin) -> None:
+    """Drop numbers that change with the age and tell no rows apart, as those of sorted rows do.
+
+    As keys, they would keep two tables from matching, and ages from being added up.
+    """
+    frame = part.frame
+    if "age" not in frame:
+        return
+    figures = [x for x in part.keys if x not in KEYS and frame[x].dtype.kind in "fi"]
+    others = [x for x in part.keys if x not in figures]
+    needed = needed_keys(frame, others, figures)
+    tables = [x for x in needed if x != "age"]
+    spare = (x for x in figures if x not in needed and not origin.options.role(x))
+    count = distinct_rows(frame, tables)
+    dropped = [x for x in spare if distinct_rows(frame, [*tables, x]) > count]
+    note_left_out("layout", "Other columns", listing(map(repr, dropped)), origin)
+    part.drop(*dropped)
 
 
 def _name_keys_alike(deaths: Part, people: Part, origin: Origin) -> None:

@@ -216,3 +216,12 @@ def test_a_count_is_not_offered_as_the_key_that_tells_repeated_rows_apart(repeat
     tables[repeated] = rates([0, 0, 50, 50], **{repeated: [1, 2, 3, 4], name: [5, 6, 7, 8]})
     with stops("repeated-cell"):
         lt.read(list(tables.values()), tidy=False)
+
+
+@pytest.mark.parametrize("name", ["Unnamed: 0", "X", "emigrants"])
+def test_numbers_in_any_order_do_not_keep_ages_from_being_merged(name):
+    deaths = rates(["60-64", "65-69", "70+"], deaths=[1, 2, 30], **{name: [7, 2, 5]})
+    people = rates(["60-69", "70-79", "80+"], exposure=[1000, 200, 100])
+    if name != "emigrants":
+        people[name] = [3, 1, 9]
+    assert cells(lt.read([deaths, people]), "age") == {("60-69",): (3, 1000), ("70+",): (30, 300)}
