@@ -138,7 +138,9 @@ def _as_long(frame: pd.DataFrame, origin: Origin) -> Long | pd.DataFrame:
         frame = ages.with_one_age(frame, origin)
         names = list(frame.columns)
     titles = Titles.of(origin.facts.get("titles", ()))
-    if options.cause_columns is not None:
+    # The population that goes with such deaths may be a table of its own.
+    is_population = "exposure" in map(options.role, names)
+    if (causes := options.cause_columns) and ({*causes} & {*names} or not is_population):
         return unpivot(frame, cause_header(frame, titles, origin), origin, ".")
     averaged = words.is_yearly_mean(titles.text) and period_lengths(frame).max() > 1
     said = [titles.text, *(name for name in names if "age" in name.casefold())]

@@ -225,3 +225,10 @@ def test_numbers_in_any_order_do_not_keep_ages_from_being_merged(name):
     if name != "emigrants":
         people[name] = [3, 1, 9]
     assert cells(lt.read([deaths, people]), "age") == {("60-69",): (3, 1000), ("70+",): (30, 300)}
+
+
+def test_cause_columns_may_be_in_only_one_of_two_tables():
+    deaths = rates(["60-64", "65+"], tumours=[1, 2], misc=[3, 4])
+    people = rates(["60-64", "65+"], population=[100, 50])
+    found = lt.read([deaths, people], cause_columns=["tumours", "misc"])
+    assert cells(found, "age", "cause")["65+", "misc"] == (4, 50)
