@@ -1,6 +1,7 @@
 """Workbooks: Excel's .xlsx and old .xls, and OpenDocument's .ods."""
 
 import io
+import re
 import zipfile
 from functools import cache, partial
 from itertools import islice
@@ -19,6 +20,8 @@ from lifetab.files.input_file import (
     wrap_parse_errors,
 )
 from lifetab.files.layout import Row
+
+_NO_VALUE = re.compile(rb'<c r="\w+"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 
 def _trimmed(row: Row) -> Row:
@@ -51,7 +54,11 @@ class Xlsx(BuiltInReader):
 
         check_limit(file, "bytes of workbook unpacked", sum(file.members.values()))
         with wrap_parse_errors(file, "a workbook"):
-            book = openpyxl.load_workbook(io.BytesIO(file.content), read_only=True, data_only=True)
+            content = io.BytesIO(file.content)
+            sheets = (x for x in file.members if x.startswith("xl/worksheets/"))
+            # A formula that was never worked out must show as its text, and not as a blank.
+            computed = not any(map(_NO_VALUE.search, map(zipfile.ZipFile(content).read, sheets)))
+            book = openpyxl.load_workbook(content, read_only=True, data_only=computed)
         return [Sheet(file, sheet.title, partial(load, sheet)) for sheet in book.worksheets]
 
 

@@ -99,6 +99,17 @@ def test_an_error_in_a_date_of_death_does_not_pass_for_alive(suffix):
         lt.describe(path)
 
 
+def test_a_formula_that_was_never_worked_out_is_no_blank(tmp_path):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for row in (["age", "deaths", "exposure"], [60, "=1+2", 100], [65, 5, 100]):
+        book.active.append(row)
+    book.save(tmp_path / "a.xlsx")
+    with stops("not-a-number", "=1+2"):
+        lt.life_table(tmp_path / "a.xlsx", missing="zero")
+
+
 def test_spss_and_sas_give_labels_dates_and_blanks(tmp_path):
     pyreadstat = pytest.importorskip("pyreadstat")
     rows = pd.DataFrame(
