@@ -11,7 +11,7 @@ import pandas as pd
 
 from lifetab.core import forms
 from lifetab.core.arguments import MOST_DRAWS, POSITIVE, ZERO_OR_MORE, Rule
-from lifetab.core.arrays import IntArray
+from lifetab.core.arrays import FloatArray, IntArray
 from lifetab.core.estimate import Estimate
 from lifetab.core.messages import listing
 from lifetab.core.notes import Notes
@@ -187,6 +187,12 @@ class RatesCall:
         if "unusable" in self.arguments:
             settings["unusable"] = None if self.unusable is None else "flag"
         return record(self.notes, {"data": self.table} | self.others, **settings)
+
+
+def can_be_pooled(exposure: FloatArray) -> bool:
+    """Whether tables may be added up. One that outweighs three or more others may hold them."""
+    sizes = np.nansum(exposure, axis=1)
+    return len(sizes) < 4 or bool(sizes.max() <= 0.5005 * sizes.sum())
 
 
 def list_unusable(unusable: pd.DataFrame, name: str = "") -> str:

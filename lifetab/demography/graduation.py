@@ -16,7 +16,7 @@ from lifetab.core.notes import Notes, stop_on_doubts
 from lifetab.core.provenance import Sentence
 from lifetab.core.verbs import Option, command, verb
 from lifetab.core.words import key_of
-from lifetab.demography.call import OPTIONS, RatesCall, RatesResult, list_unusable
+from lifetab.demography.call import OPTIONS, RatesCall, RatesResult, can_be_pooled, list_unusable
 from lifetab.inputs.ages import AgeGrid
 from lifetab.inputs.mortality.blanks import filled_amounts, only_some_causes, require_one_grid
 from lifetab.inputs.mortality.complete import Mortality, with_totals
@@ -117,6 +117,8 @@ class Graduation(RatesResult):
             )
 
     def _pooled(self, members: IntArray) -> float:
+        if not can_be_pooled(np.asarray(self._tables.exposure)[members]):
+            return np.nan
         together = with_totals(self._tables, members[:, None], self._strata.names[0])
         return float(together.cells.ex[-1, 0])
 

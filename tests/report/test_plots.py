@@ -384,3 +384,16 @@ def test_the_title_of_an_axis_stays_within_the_figure():
     figure = lt.life_table(rows, by=["area", "sex"], until=65).plot(show="ranked").figure
     figure.canvas.draw()
     assert figure.axes[1].xaxis.label.get_window_extent().x1 <= figure.bbox.x1
+
+
+@pytest.mark.parametrize("verb", [lt.life_table, lt.death_rates])
+def test_a_ranking_has_no_pooled_line_if_one_row_may_hold_the_others(verb):
+    areas = pd.DataFrame({"area": [*"abc", "Whole country"], "age": "60+", "deaths": 50})
+
+    def has_line(country):
+        result = verb(areas.assign(exposure=[1000, 1100, 1200, country]), by="area")
+        legends = result.plot(show="ranked").figure.legends
+        return "pooled value" in [x.get_text() for own in legends for x in own.get_texts()]
+
+    assert has_line(1300)
+    assert not has_line(5000)

@@ -12,7 +12,7 @@ from lifetab.core.arrays import FloatArray, IntArray, ratio
 from lifetab.core.estimate import Estimate, as_columns, sum_of_counts
 from lifetab.core.provenance import Sentence
 from lifetab.demography import words
-from lifetab.demography.call import RatesResult
+from lifetab.demography.call import RatesResult, can_be_pooled
 from lifetab.demography.death_rates.references import ReferenceRates
 from lifetab.report import draw, prose
 from lifetab.report.palette import bar_styles
@@ -164,6 +164,8 @@ class DeathRates(RatesResult):
 
     def _pooled(self, members: IntArray) -> float:
         """A weight is the standard's share over the exposure, and exposures add up."""
+        if not can_be_pooled(self._exposure[members]):
+            return np.nan
         weights = ratio(np.ones(1), ratio(np.ones(1), self._weights[members]).sum(axis=0))
         return float(np.sum(self._deaths[members].sum(axis=1) * self._loss[members] * weights))
 

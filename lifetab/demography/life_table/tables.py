@@ -10,6 +10,7 @@ import numpy as np
 from lifetab.core.arrays import FloatArray, IntArray, ratio
 from lifetab.core.estimate import Estimate, sum_of_counts, with_unseen_deaths
 from lifetab.core.messages import InputError, Message, warn
+from lifetab.demography.call import can_be_pooled
 from lifetab.inputs.cells import listed_values
 from lifetab.inputs.mortality.complete import Mortality, with_totals
 from lifetab.inputs.mortality.groupings import merge_labels
@@ -126,6 +127,8 @@ class Tables:
     def pooled(self, measure: Any, members: IntArray, ages: slice) -> float:
         """The measure of those tables' deaths and exposure together, or NaN if it has none."""
         if self.exposure is None or uses_prevalence(measure):
+            return np.nan
+        if not can_be_pooled(self.exposure[members]):
             return np.nan
         together = with_totals(self.mortality, members[:, None], self.strata.names[0])
         return float(Tables(together, self.without, None).estimate(measure, ages).value[-1])
