@@ -82,3 +82,15 @@ def test_a_large_decomposition_stops_at_sums_that_it_did_not_keep(both, tmp_path
     for name in ("a.html", "a.xlsx"):
         large.save(tmp_path / name)
     assert large.plot(show="ranked").patches
+
+
+def test_a_tiny_areas_limits_stay_within_what_is_possible():
+    # Nobody died young, so life expectancy is 80 + 1 / rate, and more deaths could only lower it.
+    rows = pd.DataFrame({"age": ["0-39", "40-79", "80+"], "deaths": [0, 0, 20], "exposure": 100})
+    years = pd.concat([rows.assign(year=2000), rows.assign(year=2010)])
+    options = {"ax_rule": "constant", "confidence": 0.95}
+    change = lt.decompose(years, compare="year", start=2000, end=2010, **options).summary()
+    assert 80 + 100 / 13 < change["e_end_high"].item() < 80 + 100 / 10  # Poisson's 2.5% is 12.
+    assert change["e_end_low"].item() < 60
+    causes = pd.concat([rows.assign(cause="cancer"), rows.assign(cause="other", deaths=[0, 0, 1])])
+    assert lt.life_table(causes, **options).by_cause()["probability_high"].max() == 1

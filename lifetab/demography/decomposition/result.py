@@ -144,7 +144,13 @@ class Decomposition(RatesResult):
             first, last = {"e_start": start, "e_end": end}, values
         totals = (self.aggregate(ages="all") if self._kept else self)._totals()
         columns = as_columns(first | {"change": end - start} | totals, level)
-        return self._keyed(columns | {"residual": self._residual} | as_columns(last, level))
+        columns |= {"residual": self._residual} | as_columns(last, level)
+        if last and start.has_error and "gap" not in self.settings:
+            # Deaths that chance left out could only have lowered life expectancy.
+            for side, found in (("start", start), ("end", end)):
+                high = replace(found, one_more=None).limits(level)[1]
+                columns |= {f"e_{side}_high": high, f"value_{side}_high": high}
+        return self._keyed(columns)
 
     def _shown_summary(self) -> pd.DataFrame:
         summary = self.summary()

@@ -216,6 +216,10 @@ class LifeTable(RatesResult):
         columns = {"cause": np.tile(causes, len(self._strata))}
         with np.errstate(invalid="ignore"):
             columns |= as_columns(found, self.settings["confidence"])
+        span = tables.n[self._ages(age, until)].sum()
+        for name, most in (("probability_high", 1), ("years_lost_high", span)):
+            if name in columns:  # Gamma limits know of no ceiling.
+                columns[name] = np.minimum(columns[name], most)
         return self._keyed(columns, len(causes))
 
     def tables(self) -> dict[str, pd.DataFrame]:
