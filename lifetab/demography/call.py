@@ -13,7 +13,7 @@ from lifetab.core import forms
 from lifetab.core.arguments import MOST_DRAWS, POSITIVE, ZERO_OR_MORE, Rule
 from lifetab.core.arrays import FloatArray, IntArray
 from lifetab.core.estimate import Estimate
-from lifetab.core.messages import listing
+from lifetab.core.messages import InputError, Remedy, listing
 from lifetab.core.notes import Notes
 from lifetab.core.verbs import SHARED, Option
 from lifetab.inputs.ages import AgeGrid
@@ -162,7 +162,7 @@ class RatesCall:
                 break
             except StrataError as error:
                 if not (by and error.reasons):
-                    raise
+                    raise _not_flagged(error) from None
                 keys = error.strata.keys.iloc[list(error.reasons)]
                 finer = Strata(keys.drop(columns=by))  # A reason names these, such as the side.
                 told = [x + finer.clause(i) for i, x in enumerate(error.reasons.values())]
@@ -170,7 +170,7 @@ class RatesCall:
                 strata, stratum = stratify(table, by)
                 usable = Strata(flagged[-1][by]).locate(strata) < 0
                 if usable.all() or not usable.any():
-                    raise
+                    raise _not_flagged(error) from None
             table = table.take(usable[stratum])
             for remarks, count in zip(lists, before, strict=True):
                 del remarks[count:]
@@ -187,6 +187,13 @@ class RatesCall:
         if "unusable" in self.arguments:
             settings["unusable"] = None if self.unusable is None else "flag"
         return record(self.notes, {"data": self.table} | self.others, **settings)
+
+
+def _not_flagged(error: InputError) -> InputError:
+    """Without the advice to flag it, since no stratum of `by` would be left."""
+    fixes = [fix for fix in error.remedies if "unusable" not in fix.options]
+    other = Remedy("Only a stratum of by can be flagged, so leave any other table out with where")
+    return InputError(error.text, *fixes, other, code=error.code)
 
 
 def can_be_pooled(exposure: FloatArray) -> bool:

@@ -94,3 +94,11 @@ def test_a_tiny_areas_limits_stay_within_what_is_possible():
     assert change["e_end_low"].item() < 60
     causes = pd.concat([rows.assign(cause="cancer"), rows.assign(cause="other", deaths=[0, 0, 1])])
     assert lt.life_table(causes, **options).by_cause()["probability_high"].max() == 1
+
+
+def test_the_advice_to_flag_is_not_given_to_those_who_took_it():
+    rows = pd.DataFrame({"area": [*"aabbcc"], "age": ["60-79", "80+"] * 3, "exposure": 100})
+    rows["deaths"] = [2, 20, 3, 20, 2, 0]
+    with pytest.raises(lt.InputError, match="where") as caught:
+        lt.decompose(rows, compare="area", start="a", unusable="flag")
+    assert not any("unusable" in fix.options for fix in caught.value.remedies)
