@@ -27,7 +27,12 @@ def align(deaths: Part, people: Part, origin: Origin) -> None:
     for part in (deaths, people):
         unnamed = (key for key in part.keys if key.startswith("Unnamed: "))
         part.drop(*(key for key in unnamed if numbers_rows(part.frame[key])))
-        _drop_row_figures(part, origin)
+    if "age" in deaths.frame and "age" in people.frame:
+        in_the_way = {*deaths.keys} & {*people.keys}
+        if deaths.labels("age") != people.labels("age"):
+            in_the_way = {*deaths.keys, *people.keys}
+        for part in (deaths, people):
+            _drop_row_figures(part, in_the_way, origin)
     _name_keys_alike(deaths, people, origin)
     _name_sexes_alike(deaths, people, origin)
     _drop_descriptions(deaths, people, origin)
@@ -44,19 +49,14 @@ def align(deaths: Part, people: Part, origin: Origin) -> None:
         _keep_shared(deaths, people, tables, None)  # The merging has said what it left out.
 
 
-def _drop_row_figures(part: Part, origin: Origin) -> None:
-    """Drop numbers that change with the age and tell no rows apart, as those of sorted rows do.
-
-    As keys, they would keep two tables from matching, and ages from being added up.
-    """
+def _drop_row_figures(part: Part, columns: set[str], origin: Origin) -> None:
+    """Of `columns`, drop numbers that change with the age and tell no rows apart, as a sorted
+    table's row numbers do. As keys, they would keep tables from matching and ages from merging."""
     frame = part.frame
-    if "age" not in frame:
-        return
-    figures = [x for x in part.keys if x not in KEYS and frame[x].dtype.kind in "fi"]
-    others = [x for x in part.keys if x not in figures]
-    needed = needed_keys(frame, others, figures)
+    figures = [x for x in part.keys if x in columns - {*KEYS} and frame[x].dtype.kind in "fi"]
+    needed = needed_keys(frame, [x for x in part.keys if x not in figures], figures)
     tables = [x for x in needed if x != "age"]
-    spare = (x for x in figures if x not in needed and not origin.options.role(x))
+    spare = (x for x in figures if x not in needed and not origin.options.assigns(x))
     count = distinct_rows(frame, tables)
     dropped = [x for x in spare if distinct_rows(frame, [*tables, x]) > count]
     note_left_out("layout", "Other columns", listing(map(repr, dropped)), origin)
