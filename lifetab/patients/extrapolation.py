@@ -17,7 +17,7 @@ from lifetab.kernels.survival.model_loss import flexible_loss
 from lifetab.kernels.survival.valuation import Span
 from lifetab.plugins import _calls
 from lifetab.plugins._protocols import Extrapolator
-from lifetab.report.prose import joined
+from lifetab.report.prose import joined, key_name, label_of
 
 Method = Extrapolator | Literal["flexible"]
 _TAILS = {
@@ -158,6 +158,7 @@ def describe_model(settings: Mapping[str, Any]) -> str:
     for term, df in (settings["time_varying"] or {}).items():
         words += f" The effect of {term} varies with time, on {plural(df, 'degree')} of freedom."
     if settings["reference"]:
-        levels = (f"{level} for {name}" for name, level in settings["reference"].items())
+        pairs = settings["reference"].items()
+        levels = (f"{label_of(key, x) or x} for {key_name(key)}" for key, x in pairs)
         words += f" The reference is {joined(levels)}."
     return words

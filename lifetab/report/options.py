@@ -8,7 +8,7 @@ from lifetab.core.notes import Imputed
 from lifetab.core.provenance import Sentence
 from lifetab.inputs.cells import listed
 from lifetab.report.display import setting_text as text, without_ids
-from lifetab.report.prose import as_text, joined, key_name, sex_named, with_steps
+from lifetab.report.prose import as_text, joined, key_name, label_of, sex_named, with_steps
 
 
 def _standard(value: Any) -> Sentence | str:
@@ -36,10 +36,10 @@ def _imputed(about: Imputed) -> Sentence:
 
 
 def _where(rows: Mapping[str, Any]) -> str:
-    said = (
-        f"whose {key} is {joined(map(as_text, listed(values)), 'or')}"
-        for key, values in without_ids(rows).items()
-    )
+    said = []
+    for key, values in without_ids(rows).items():
+        names = (label_of(key, x) or as_text(x) for x in listed(values))
+        said.append(f"whose {key_name(key)} is {joined(names, 'or')}")
     sexes = [sex_named(key, x) for key, values in rows.items() for x in listed(values)]
     who = sexes[0] if len(sexes) == 1 and sexes[0] else f"records {joined(said)}"
     return f"The analysis is limited to {who}."

@@ -183,3 +183,11 @@ def test_labels_reach_the_methods(tmp_path):
     data = SEXES.rename(columns={"sex": "grp"})
     lt.decompose(data, **YEARS, by="grp").save(tmp_path / "a.html", labels={"grp": "region"})
     assert "Results are given by region." in (tmp_path / "a.html").read_text()
+
+
+def test_labels_reach_the_years_of_a_change_and_the_rows_that_were_picked(tmp_path):
+    result = lt.decompose(SEXES.rename(columns={"sex": "grp"}), **YEARS, where={"grp": "M"})
+    result.save(tmp_path / "a.html", labels={2000: "1999-2001", "M": "Midlands", "grp": "region"})
+    page = (tmp_path / "a.html").read_text()
+    assert "between 1999-2001 and 2010" in page
+    assert "whose region is Midlands" in page

@@ -94,7 +94,8 @@ class Change:
 
     def _change(self, i: int, in_full: bool) -> str:
         fell, ends = self._sign(i) < 0, "from {} to {}".format(*self._ends(i))
-        when = f" between {self.settings['start']} and {self.settings['end']}" if in_full else ""
+        sides = side_names(*(self.settings[name] for name in ("compare", "start", "end")))
+        when = " between {} and {}".format(*sides) if in_full else ""
         if self.words.label.endswith("expectancy") and self.strata.names:
             who = prose.capitalised(prose.subject(self.strata, i))
             what = f" of {self._measure(in_full)}" if in_full else ""

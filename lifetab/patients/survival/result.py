@@ -184,7 +184,7 @@ class RelativeSurvival(CoreResult):
         for name in names:
             with suppress(InputError):
                 own = self.test(within=[key for key in names if key != name])
-                tests.append(own.assign(between=name)[["between", *own.columns]])
+                tests.append(own.assign(between=prose.key_name(name))[["between", *own.columns]])
         caption = f"Test of equal net survival to {self._times.max():g} years"
         caption += ", each within the other keys" if names[1:] else ""
         return {caption: pd.concat(tests, ignore_index=True)} if tests else {}
