@@ -136,22 +136,29 @@ def readable(
         elif name in paired:
             missing = "not reached" if str(name).startswith("median_") else "unknown"
             rows = zip(frame[name], frame[f"{name}_low"], frame[f"{name}_high"], strict=True)
-            out[name] = [_rounded(_for_row(style, *x[1:], paper), *x, missing) for x in rows]
+            if frame.attrs.get("one_measure"):  # Parts of one sum are all rounded alike.
+                out[name] = [_rounded(style, *row, missing) for row in rows]
+            else:
+                out[name] = [_rounded(_for_row(style, *x[1:], paper), *x, missing) for x in rows]
         else:
             out[name] = [_rounded(style, value) for value in frame[name]]
     return pd.DataFrame(out, dtype=object)
 
 
 def _for_row(style: str, low: Any, high: Any, paper: bool) -> str:
-    """Where each row has its own unit, and so counts digits, its own interval sets its decimals."""
-    if not style.endswith("g"):
+    """A row with its own unit, or with an unusually narrow interval, has its own decimals."""
+    found = re.fullmatch(r"z(,?)#?\.(\d+)([fg])", style)
+    if found is None or pd.isna(low) or pd.isna(high):
         return style
-    decimals = prose.decimals_for(np.array([low]), np.array([high]), 2 if paper else 3)
-    return style if decimals is None else f"z.{decimals}f"
+    usual = int(found[2]) if found[3] == "f" else None
+    decimals = prose.own_decimals(usual, low, high, 2 if paper else 3)
+    return style if decimals is None else f"z{found[1]}.{decimals}f"
 
 
 def _rounded(style: str, value: Any, low: Any = None, high: Any = None, missing: str = "") -> str:
     """With its limits, if it has any. `missing` stands for an upper one that is blank."""
+    if pd.notna(value) and value == np.inf:
+        return "infinite"
     if pd.isna(value) or pd.isna(low) or low == value == high:
         return "" if pd.isna(value) else format(value, style)
     return f"{value:{style}} ({low:{style}} to {missing if pd.isna(high) else format(high, style)})"
@@ -169,6 +176,7 @@ def _limits(name: str, frame: pd.DataFrame) -> tuple[FloatArray, FloatArray]:
     lows = [low for low in lows if low in frame and f"{low[:-3]}high" in frame][:1]
     if frame.attrs.get("one_measure"):
         lows = [low for low in frame.columns if low.endswith("_low")]
+        lows = [low for low in lows if low in ("change_low", "gap_low")] or lows
     highs = frame[[f"{low[:-3]}high" for low in lows]].to_numpy(float, na_value=np.nan)
     return frame[lows].to_numpy(float, na_value=np.nan), highs
 
@@ -184,7 +192,8 @@ def _style(name: str, frame: pd.DataFrame, paper: bool) -> str:
         return f"z#.{4 - paper}g"
     if name in _SHARES:
         return "z.1%"
-    if name in _COUNTS and np.all(values % 1 == 0):
+    is_many = paper and name in ("patients", "deaths") and largest >= 100
+    if name in _COUNTS and (is_many or np.all(values % 1 == 0)):
         return f"{groups}.0f"
     groups = "," if largest > 100_000 else groups
     if (suited := prose.decimals_for(*_limits(name, frame), 2 if paper else 3)) is not None:

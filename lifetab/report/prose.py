@@ -31,6 +31,12 @@ def decimals_for(low: FloatArray, high: FloatArray, digits: int = 2) -> int | No
     return int(np.clip(digits - 1 - np.floor(np.log10(np.median(widths))), 0, 8))
 
 
+def own_decimals(usual: int | None, low: float, high: float, digits: int = 2) -> int | None:
+    """One interval's own decimals, if the `usual` ones would all but hide its width."""
+    own = decimals_for(np.array([low], float), np.array([high], float), digits)
+    return own if own is not None and (usual is None or (high - low) * 10**usual < 4) else usual
+
+
 @dataclass(frozen=True)
 class Wording:
     """`label` fits within a sentence, as 'the Gini coefficient' does. A pure number has no unit."""
@@ -61,10 +67,10 @@ class Wording:
 
     def interval(self, value: float, limits: FloatArray, size: float | None = None) -> str:
         """'4.52 years (4.31 to 4.73)', or the amount alone if it has no interval."""
-        text = self.amount(value, size)
         if decimals_for(limits[:1], limits[1:]) is None:
-            return text
-        return "{} ({} to {})".format(text, *(self.figure(x, size or value) for x in limits))
+            return self.amount(value, size)
+        own = replace(self, decimals=own_decimals(self.decimals, limits[0], limits[1]))
+        return "{} ({} to {})".format(own.amount(value), *map(own.figure, limits))
 
     def axis(self, what: str) -> str:
         return f"{what} ({self.unit})" if self.unit else what

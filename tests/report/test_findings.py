@@ -191,3 +191,10 @@ def test_labels_reach_the_years_of_a_change_and_the_rows_that_were_picked(tmp_pa
     page = (tmp_path / "a.html").read_text()
     assert "between 1999-2001 and 2010" in page
     assert "whose region is Midlands" in page
+
+
+def test_a_narrow_interval_among_wide_ones_keeps_its_digits():
+    data = pd.DataFrame({"area": [*"abc"], "age": "60+", "deaths": [25, 25, 250_000]})
+    table = lt.life_table(data.assign(exposure=20 * data["deaths"]), by="area", confidence=0.95)
+    assert "20 years (12 to 28)" in table.finding()
+    assert "20.00 years (19.92 to 20.08)" in table.finding()

@@ -331,6 +331,7 @@ class Decomposition(RatesResult):
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
         sheets = {"Summary": self._shown_summary()}
+        sheets["Summary"].attrs["one_measure"] = True  # It is rounded as a document's is.
         sheets |= self._margins(self._broad() if self._kept else self) | self._broad_shares()
         whole = self._whole_series()._sheets() if self._is_series else {}
         return sheets | {f"All steps, {name.lower()}": frame for name, frame in whole.items()}
