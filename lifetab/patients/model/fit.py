@@ -299,8 +299,8 @@ def fit_patients(settings: Mapping[str, Any], cohort: Cohort, notes: Notes) -> M
         )
     if fit.negative:
         notes.warn(
-            f"The fitted excess hazard is negative at {fit.negative:.1%} of exits, where patients "
-            "would outlive the population.",
+            f"The fitted excess hazard is negative at {100 * fit.negative:.2g}% of exits, where "
+            "patients would outlive the population.",
             Remedy("Lower df, or ask for life expectancy with", tail="cure"),
             code="negative-excess",
         )
@@ -325,8 +325,11 @@ def model_finding(model: Model, ratios: pd.DataFrame, log_likelihood: float) -> 
     said = ["They show no clear excess mortality."] if model.fit.prior == "firm" else []
     for name, rows in ratios.groupby("covariate", sort=False):
         said.append(_ratios_in_words(str(name), rows))
+    if len(model.fit.terms.varying) > 1:
+        said.append("Effects that vary with time have no single ratio.")
+    lead = "The model" if patients.counts_people else "By their weights, the model"
     return (
-        f"The model fits {patients.weight.sum():,.0f} patients with "
+        f"{lead} fits {patients.weight.sum():,.0f} patients with "
         f"{(patients.weight * patients.dead).sum():,.0f} deaths, at a log-likelihood of "
         f"{log_likelihood:,.2f}. {' '.join(said)}"
     ).strip()
