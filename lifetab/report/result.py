@@ -86,7 +86,7 @@ class Result(ABC):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if not hasattr(cls, "title"):
+        if not (hasattr(cls, "title") or inspect.isabstract(cls)):
             cls.title = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cls.__name__).capitalize()
 
     @abstractmethod

@@ -198,3 +198,10 @@ def test_a_narrow_interval_among_wide_ones_keeps_its_digits():
     table = lt.life_table(data.assign(exposure=20 * data["deaths"]), by="area", confidence=0.95)
     assert "20 years (12 to 28)" in table.finding()
     assert "20.00 years (19.92 to 20.08)" in table.finding()
+
+
+def test_a_plugins_styled_result_takes_its_title_from_its_own_name():
+    class DoublingTime(lt.toolkit.StyledResult):
+        to_frame = finding = methods = draw = lambda self: ""
+
+    assert DoublingTime.title == "Doubling time"
