@@ -340,6 +340,8 @@ def test_a_lost_patient_is_not_followed_to_the_last_date(linked):
     linked.loc[row, "emigration_date"] = "1990-05-06"
     with stops("bad-value", "emigration_date", "exit_date"):
         lt.read(linked, last_date=CLOSE_DAY)
+    surgery = linked.rename(columns={"emigration_date": "colostomy_date"})
+    assert lt.read(surgery, last_date=CLOSE_DAY)["exit_date"][row] == CLOSE
     found = lt.read(linked.rename(columns={"emigration_date": "exit_date"}), last_date=CLOSE_DAY)
     assert found["exit_date"][row] == pd.Timestamp("1990-05-06")
 

@@ -22,7 +22,8 @@ FOLLOW_UP = ("exit_date", *PER_YEAR)
 _NO_EXIT, _TOO_LATE = "leaves the patient with no exit", "is after last_date"
 _LAST_DATE = {"last_date": "2020-12-31"}
 _PAST_ANY_LIFE = {"months": (9998, 9999), "years": (999, 9999)}  # so they are registries' codes
-_LEFT = re.compile(r"lost|emigr|withdr|moved|last.?(known|alive|seen)")  # an outcome, or its date
+# The outcome of a patient who left, or the column of that date.
+_LEFT = re.compile(r"(?<![a-z])(lost|emigr|withdr|moved|last.?(known|alive|seen))")
 _MANY_DEATHS = 20
 _IN_DOUBT = re.compile(r"\b(if|whether|status)\b")
 
