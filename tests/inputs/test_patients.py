@@ -287,3 +287,14 @@ def test_an_absent_role_on_the_command_line(cli):
     FOUR.assign(weight=[7, 1, 1, 1]).to_csv("in.csv", index=False)
     assert cli("read in.csv --column weight= -o out.csv").exit_code == 0
     assert observed("out.csv") == approx(0.75)
+
+
+@pytest.mark.parametrize("column", ["exit_date", "death_date"])
+def test_a_bare_month_that_falls_before_the_diagnosis_is_named_as_the_cause(column):
+    cohort = BASE.assign(diagnosis_date="2005-03-20", **{column: "2012-01"})
+    cohort.loc[0, column] = "2005-03"
+    cohort = cohort.assign(status="Dead")
+    with pytest.raises(lt.InputError, match="row 0.*A month with no day is read as its 15th"):
+        observed(cohort)
+    cohort.loc[0, column] = "2005-03-26"
+    assert observed(cohort) == approx(0.99)

@@ -56,6 +56,12 @@ def read_follow_up(
         if not exact:
             fix = "A bare year of diagnosis is read as mid-year. Give dates, or follow-up in days."
             table.reject((time < 0) & (time > -0.5), column, "is before mid-year", fix)
+        fix = (
+            "Correct it. A month with no day is read as its 15th, so for an exit in the month of "
+            "diagnosis, give the middle of the days that are possible."
+        )
+        near = (time < 0) & (time > -17 / DAYS_A_YEAR)
+        table.reject(near, column, "puts exit before diagnosis", fix)
     else:
         time = numbers(table, column, signed=True) / PER_YEAR[role]
         time, in_days = np.where(_doubt_codes(table, column), time.min(), time), False
