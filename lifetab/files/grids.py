@@ -118,8 +118,11 @@ class Text:
         sample = self.head[table.first :]
         if len(self.start) >= len(text) - 1:  # The footnotes are among the first rows.
             sample = sample[: max(len(sample) - len(footnotes), 0)]
-        if sample and all(len(x) == len(names) + 1 and not x[-1].strip() for x in sample if x):
-            names.append(f"Unnamed: {len(names)}")  # Every row ends with a separator.
+        if sample and all(len(row) == len(names) + 1 for row in sample if row):
+            if separator != "," and re.match(rb'"\d+"', body):
+                names.insert(0, "Unnamed: 0")  # R's write.table gives its row numbers no name.
+            elif not any(row[-1].strip() for row in sample if row):
+                names.append(f"Unnamed: {len(names)}")  # Every row ends with a separator.
         cells = {name: [row[i] for row in sample if len(row) > i] for i, name in enumerate(names)}
         texts = {x: str for x in names if origin.options.decimal == "," or needs_text(cells[x])}
         frame = parse_rows(body, separator, names, table.first + 1, origin, dtype=texts)
@@ -192,7 +195,10 @@ def _find_separator(text: str, origin: Origin) -> str:
     # A comma in a quoted label, as in "Age, total", splits only a few rows.
     most = max(agreement(mark)[1] for mark in "\t;|,")
     separator = max("\t;|,", key=lambda mark: (4 * agreement(mark)[1] >= most, *agreement(mark)))
-    return separator if agreement(separator)[1] > 1 or agreement(" ")[0] < 2 else " "
+    names, rows = agreement(separator)
+    if (names and rows > 1) or agreement(" ")[0] < 2:
+        return separator
+    return separator if rows > max(1, agreement(" ")[1]) else " "
 
 
 def parse_rows(

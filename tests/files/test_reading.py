@@ -95,6 +95,12 @@ def with_total(frame):
     return pd.concat([frame.astype(object), pd.DataFrame([sums | {frame.columns[0]: "Total"}])])
 
 
+def as_r_writes(frame, separator):
+    """Each row starts with its number, in quotes, and the header has no name for that."""
+    numbered = frame.set_axis([str(i + 1) for i in range(len(frame))])
+    return csv(numbered, sep=separator, index=True, index_label=False, quoting=2)
+
+
 DATES = ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d%b%Y", "%B %d, %Y", "%Y%m%d", "%Y/%m/%d %H:%M"]
 WAYS = {
     **{f"separator {s!r}": lambda f, s=s: csv(f, sep=s) for s in ";\t|"},
@@ -115,6 +121,7 @@ WAYS = {
     "footnotes": lambda f: csv(f) + "\n* Provisional\nSource: the registry, 2020\n",
     "total": lambda f: csv(with_total(f)),
     "index column": lambda f: csv(f, index=True),
+    **{f"R's write.table {s!r}": lambda f, s=s: as_r_writes(f, s) for s in " \t"},
     "sex as letters": lambda f: csv(sexed(f, "F", "M")),
     "sex as numbers": lambda f: csv(sexed(f, 2, 1)),
     **{f"dates {style}": lambda f, style=style: csv(dated(f, style)) for style in DATES},
