@@ -349,3 +349,68 @@ def test_a_lost_patient_is_not_followed_to_the_last_date(linked):
 def test_a_last_date_long_after_the_deaths_end_is_refused(linked):
     with stops("no-late-deaths", "last_date"):
         lt.read(linked, last_date="2005-12-31")
+
+
+@pytest.mark.parametrize(
+    ("name", "dead", "alive"),
+    [("outcome", "Died", "Alive"), ("alive", 0, 1), ("lebt", "n", "j"), ("death_cause", "C", None)],
+)
+def test_any_column_that_parts_the_dead_from_the_living_shows_an_undated_death(
+    linked, name, dead, alive
+):
+    linked[name] = np.where(linked["death_date"].notna(), dead, alive)
+    assert len(lt.read(linked, last_date=CLOSE_DAY)) == len(linked)
+    row = linked["death_date"].first_valid_index()
+    linked.loc[row, "death_date"] = None
+    with stops("no-exit", f"row {row}", name):
+        lt.read(linked, last_date=CLOSE_DAY)
+    kept = lt.read(linked, last_date=CLOSE_DAY, unknown_follow_up="drop")
+    assert set(linked["id"]) - set(kept["id"]) == {row}
+
+
+def test_columns_that_only_foretell_death_leave_the_living_alive(registry, linked):
+    died, rng = registry["dead"] == 1, np.random.default_rng(2)
+    stage = np.where(rng.random(len(died)) < np.where(died, 0.8, 0.1), "distant", "local")
+    stage[np.flatnonzero(~died)[:10]] = "in situ"
+    extra = linked.assign(stage=stage, teeth_lost=rng.integers(0, 3, len(died)))
+    assert loss(lt.read(extra, last_date=CLOSE_DAY)) == pytest.approx(loss(registry))
+
+
+@pytest.mark.parametrize("name", ["emigrated", "follow_up_state"])
+def test_an_emigrant_with_no_exit_is_seen_in_any_column(linked, name):
+    row = int(linked["death_date"].isna().idxmax())
+    state = pd.Series(np.where(linked["death_date"].isna(), "alive", "dead"))
+    state[row] = "emigrated"
+    with stops("no-exit", f"row {row}", name):
+        lt.read(
+            linked.assign(**{name: state == "emigrated" if name == "emigrated" else state}),
+            last_date=CLOSE_DAY,
+        )
+
+
+@pytest.mark.parametrize("name", ["emig_date", "ltfu_date", "Date of loss to follow-up"])
+def test_no_death_counts_after_a_patient_has_left(linked, name):
+    row = (pd.to_datetime(linked["death_date"]) - linked["diagnosis_date"]).idxmax()
+    linked.loc[row, name] = linked["diagnosis_date"][row] + pd.Timedelta(days=30)
+    with stops("bad-value", f"row {row}", name):
+        lt.read(linked, last_date=CLOSE_DAY)
+    linked.loc[row, name] = pd.Timestamp("1970-01-01")  # She came back before her diagnosis.
+    assert lt.read(linked, last_date=CLOSE_DAY)["dead"][row] == 1
+
+
+def test_the_living_are_not_censored_at_a_visit_while_later_deaths_count(registry, linked):
+    visit = registry["diagnosis_date"] + (registry["exit_date"] - registry["diagnosis_date"]) / 2
+    seen = linked.assign(last_contact=visit)
+    assert list(doubts(lt.read, seen, last_date=CLOSE_DAY)) == ["deaths-after-exit"]
+    closed = lt.read(seen, last_date=CLOSE_DAY, columns={"exit_date": None})
+    assert loss(closed) == pytest.approx(loss(registry))
+    as_seen = lt.read(seen, last_date=CLOSE_DAY, columns={"exit_date": "last_contact"})
+    assert loss(as_seen) > loss(registry)
+
+
+def test_a_date_of_death_under_an_unknown_name_is_asked_for(registry, linked):
+    foreign = linked.rename(columns={"death_date": "Sterbedatum"})
+    with stops("missing-column", "columns={'death_date': 'NAME'}"):
+        lt.read(foreign, last_date=CLOSE_DAY)
+    found = lt.read(foreign, last_date=CLOSE_DAY, columns={"death_date": "Sterbedatum"})
+    assert loss(found) == pytest.approx(loss(registry))

@@ -8,23 +8,26 @@ import numpy as np
 import pandas as pd
 
 from lifetab.core.arrays import BoolArray, FloatArray
-from lifetab.core.messages import InputError, Remedy, as_typed, listing, plural
-from lifetab.core.words import means_unknown
+from lifetab.core.messages import Remedy, as_typed, listing, plural
 from lifetab.inputs.cells import as_floats
 from lifetab.inputs.cohorts.dates import dates_if_any, is_blank, known_dates, read_date
 from lifetab.inputs.cohorts.diagnosis import read_diagnosis
 from lifetab.inputs.cohorts.follow_up import DROP_UNKNOWN, PER_YEAR, entry_unit, like_unknown_codes
 from lifetab.inputs.cohorts.outcomes import Outcomes, sounds_dead
+from lifetab.inputs.cohorts.survivors import (
+    NO_EXIT,
+    check_deaths_known,
+    check_none_left,
+    without_the_lost,
+    without_undated_deaths,
+)
 from lifetab.inputs.table import Table
 from lifetab.kernels.survival.patients import Dates
 
 FOLLOW_UP = ("exit_date", *PER_YEAR)
-_NO_EXIT, _TOO_LATE = "leaves the patient with no exit", "is after last_date"
+_TOO_LATE = "is after last_date"
 _LAST_DATE = {"last_date": "2020-12-31"}
 _PAST_ANY_LIFE = {"months": (9998, 9999), "years": (999, 9999)}  # so they are registries' codes
-# The outcome of a patient who left, or the column of that date.
-_LEFT = re.compile(r"(?<![a-z])(lost|emigr|withdr|moved|last.?(known|alive|seen))")
-_MANY_DEATHS = 20
 _IN_DOUBT = re.compile(r"\b(if|whether|status)\b")
 
 
@@ -47,13 +50,16 @@ def with_exits(table: Table) -> Table:
     died_in = None if has_outcome and timed else table.find("death_date")
     seen_in = table.find("exit_date")
     if last is not None:
+        is_cohort = table.could_have("diagnosis_date") or table.lookalikes("death_date")
+        if is_cohort and not (has_outcome or died_in or timed or seen_in):
+            raise table.lacks("'death_date' to go with last_date", "death_date")
         _check_uncut(table, read_date(str(last), "last_date"), None if timed else died_in)
     if died_in is None and (last is None or timed or seen_in is None):
         return table
     if not lacks_exits(table):
         return table
     if died_in and not has_outcome:
-        table = _without_undated_deaths(table, died_in)
+        table = without_undated_deaths(table, died_in)
     never = Dates(*np.full((2, len(table)), np.nan))
     died = known_dates(table, table.require("death_date")) if died_in else never
     seen = known_dates(table, table.require("exit_date")) if seen_in else never
@@ -63,40 +69,6 @@ def with_exits(table: Table) -> Table:
         table.notes.infer("dead", died_in, "died if it has a date", "a column 'dead'", note=note)
         table = table.with_values({"dead": dead.astype(np.int64)})
     return table
-
-
-def _without_undated_deaths(table: Table, column: str) -> Table:
-    """Where a blank date of death means alive, an unknown one does not, nor one beside a cause."""
-    (codes, labels), blank = table.labels(column), is_blank(table.frame[column])
-    undated = np.array([*map(means_unknown, labels)])[codes]
-    if cause := table.find("cause"):
-        codes, labels = table.labels(cause)
-        is_fatal = np.bincount(codes, blank) < np.bincount(codes) / 2
-        undated |= blank & is_fatal[codes] & ~is_blank(pd.Series(labels, dtype=object))[codes]
-    if table.options.unknown_follow_up != "drop":
-        fixes = "Fill it in, or empty the row's cells for the death if she lives.", DROP_UNKNOWN
-        table.reject(undated, column, "leaves a death with no date", *fixes, code="no-exit")
-    elif undated.any():
-        table.notes.add(
-            f"As asked, {plural(undated.sum(), 'death')} with no date in {table.name} were left "
-            "out. Survival is too high without them."
-        )
-    return table.take(~undated)
-
-
-def _check_followed_to_the_end(
-    table: Table, filled: BoolArray, deaths: FloatArray, close: float
-) -> None:
-    """For the patients who are `filled` in as alive until `close`. It and `deaths` are in years."""
-    for column in table.free_columns:
-        if _LEFT.search(column.casefold()) and (left := dates_if_any(table, column, blanks=True)):
-            fix = "Put these dates in a column exit_date, so that follow-up ends there."
-            table.reject(filled & (left.years < close), column, "is before last_date", fix)
-    idle = close - (latest := np.nanmax(deaths, initial=0))
-    if idle > 1 and min(np.sum(deaths > latest - idle), filled.sum()) >= _MANY_DEATHS:
-        text = f"Nobody in {table.name} dies in the {idle:.1f} years before last_date, though many"
-        known = Remedy("Give as last_date the day up to which deaths are known")
-        raise InputError(f"{text} did until then.", known, code="no-late-deaths")
 
 
 def _check_uncut(table: Table, last: Dates, cut: str | None) -> None:
@@ -147,10 +119,11 @@ def _with_exit_dates(table: Table, died: Dates, seen: Dates) -> tuple[Table, Boo
         if died_in:
             new[died_in] = table.frame[died_in].mask(death > close)
         filled = living & np.isnan(exits)
-        if outcomes:  # Nobody saw those who were lost reach the end.
-            filled &= ~np.array([bool(_LEFT.search(x)) for x in outcomes.labels])[outcomes.codes]
         deaths = died.years if died_in else np.where(living, np.nan, seen.years)
-        _check_followed_to_the_end(table, filled, deaths, float(closing.years[0]))
+        ends = np.fmin(np.where(ended, died.years, seen.years), closing.years)
+        check_none_left(table, filled, ends)
+        filled = without_the_lost(table, filled)
+        check_deaths_known(table, filled, deaths, seen.years, float(closing.years[0]))
         dead, exits = dead & ~late, np.where(late | filled, close, exits)
         note = f"Follow-up ends on {last} at the latest; so does that of the living with no exit."
         taken_as = f"{last} at the latest"
@@ -158,14 +131,15 @@ def _with_exit_dates(table: Table, died: Dates, seen: Dates) -> tuple[Table, Boo
     elif seen_in is None:
         fix = "Add each one's last contact as 'exit_date'."
         closed = Remedy("If all were followed to one day, give it as in", read=_LAST_DATE)
-        table.reject(living & np.isnan(exits), str(died_in), _NO_EXIT, fix, closed, code="no-exit")
+        table.reject(living & np.isnan(exits), str(died_in), NO_EXIT, fix, closed, code="no-exit")
     if died_in and outcomes and table.options.unknown_follow_up is None:
         fixes = "Fill it in.", DROP_UNKNOWN
-        table.reject(np.isnan(exits), died_in, _NO_EXIT, *fixes, code="no-exit")
+        table.reject(np.isnan(exits), died_in, NO_EXIT, *fixes, code="no-exit")
     # A decimal year must not be every, or 1 January would be read again as a bare year.
     years = exits + 1e-6 * (exits % 1 == 0)
     new[seen_in or "exit_date"] = pd.to_datetime(exits, unit="D") if exact else years
-    return table.with_values(new), dead
+    table = table.with_values(new)
+    return table.with_role("exit_date", "exit_date") if "exit_date" in table.absent else table, dead
 
 
 def _closing_date(table: Table, last_date: str) -> Dates:

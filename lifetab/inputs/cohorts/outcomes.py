@@ -54,7 +54,8 @@ def may_mark_living(column: str) -> bool:
 def read_deaths(table: Table, death_values: DeathValues, advice: str = "") -> BoolArray:
     role = table.first_of(*(("dead", "status") if death_values is None else ("status", "dead")))
     if role is None:
-        raise table.lacks("'dead' (0 or 1) or 'status'", "dead")
+        likely = "death_date" if table.lookalikes("death_date") else "dead"
+        raise table.lacks("'dead' (0 or 1), 'status' or 'death_date'", likely)
     column = table.require(role)
     codes, distinct = factorize(table.frame[column])
     table.reject(codes < 0, column, "is not an outcome", "Say whether the patient died.")
