@@ -333,9 +333,19 @@ def cause_header(frame: pd.DataFrame, titles: Titles, origin: Origin) -> Header:
 
 
 def _doubt_totals(causes: pd.DataFrame, others: pd.DataFrame, origin: Origin) -> None:
-    """A column that is left out may be a total, which shows that some causes are missing."""
+    """A column that is left out may be a cause, or a total which shows that some are missing."""
     sums = causes.apply(pd.to_numeric, errors="coerce").sum(axis=1)
-    for name, values in others.select_dtypes("number").items():
+    others = others.select_dtypes("number")
+    reach_total = np.isclose(others.sum().to_numpy(dtype=float), sums.sum(), rtol=0.005).any()
+    complete = reach_total or any(map(_OTHER.match, causes.columns))
+    for name, values in others.items():
+        if not complete and (_OTHER.match(str(name)) or words.sounds_like_cause(str(name))):
+            origin.doubt(
+                f"The cause_columns of {origin} leave out {name!r}, which is named like a cause.",
+                Remedy("If it holds other deaths, list it too"),
+                Remedy("If it does not, drop that column"),
+                code="causes-short-of-total",
+            )
         exceeds = (values.fillna(sums) >= 0.99 * sums).all() and values.sum() > 1.005 * sums.sum()
         if exceeds and _OF_ALL_CAUSES.search(str(name)):
             share = sums.sum() / values.sum()
