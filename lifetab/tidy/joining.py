@@ -195,19 +195,26 @@ def _joined(first: Part, second: Part, origin: Origin) -> Part:
     for part in order:
         part.frame = part.frame.rename(columns=keys)
     _make_person_years(people, counts, origin)
-    if {"deaths", "rate"} <= {*deaths.amounts} and "amounts" in origin.facts:
-        deaths.drop("rate")
-        origin.infer("rate", "the office's own is not used")
+    roles = {options.role(name): name for name in deaths.amounts}
+    if {"deaths", "rate"} <= {*roles} and ("amounts" in origin.facts or _ages_differ(*order)):
+        deaths.drop(roles["rate"])
+        origin.infer("rate", "the table's own is not used")
     if {*map(options.role, deaths.amounts)} & {"rate", "qx", "lx", "prob", "ax"}:
         _require_same_ages(first, second)
     align(deaths, people, origin)
     people_first = {*deaths.keys} == {*people.keys} and _population(first.frame, origin)
     part = _merged(*((people, deaths) if people_first else (deaths, people)), names, origin)
+    if options.assigns(counts):
+        keys[counts] = "exposure"
     return replace(part, frame=part.frame.rename(columns={v: k for k, v in keys.items()}))
 
 
+def _ages_differ(*parts: Part) -> bool:
+    return len({frozenset(part.labels("age")) for part in parts if "age" in part.frame}) > 1
+
+
 def _require_same_ages(first: Part, second: Part) -> None:
-    if len({frozenset(part.labels("age")) for part in (first, second) if "age" in part.frame}) > 1:
+    if _ages_differ(first, second):
         text = f"{first}, {second} have different age groups. Use the same groups in both."
         raise InputError(text, code="cannot-join")
 

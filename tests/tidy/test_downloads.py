@@ -131,6 +131,30 @@ def test_cause_columns_that_fall_short_of_a_total_stop():
     assert lt.read(rows, cause_columns=["a", "b", "c"])["deaths"].sum() == 120
 
 
+def test_cause_columns_that_leave_out_the_remainder_stop():
+    rows = pd.DataFrame({"age": [60, 65], "a": [10, 40], "other": [15, 30], "pop": 1000})
+    with stops("causes-short-of-total", "leave out 'other'"):
+        lt.read(rows, cause_columns=["a"])
+    rows = rows.assign(cancer=[1, 2])  # Beside a remainder, this is part of another column.
+    assert lt.read(rows, cause_columns=["a", "other"])["deaths"].sum() == 95
+
+
+def test_a_spare_rate_does_not_keep_ages_from_merging():
+    deaths = pd.DataFrame({"age": ["60-69", "70-79", "80+"], "deaths": [15, 30, 100]})
+    people = pd.DataFrame({"age": ["60-69", "70+"], "population": [1000, 1500]})
+    joined = lt.read([deaths.assign(rate=[0.015, 0.0375, 0.143]), people])
+    assert joined["deaths"].tolist() == [15, 130]
+
+
+def test_named_columns_of_an_r_file_keep_their_roles(tmp_path):
+    keys = pd.DataFrame({"A": [0, 1, 2] * 2, "P": [2000] * 3 + [2001] * 3})
+    keys.assign(N=[100, 200, 300, 110, 220, 330]).to_csv(tmp_path / "n.csv")
+    keys.head(3).assign(D=[1, 2, 3]).to_csv(tmp_path / "d.csv")
+    named = {"age": "A", "year": "P", "deaths": "D", "exposure": "N"}
+    joined = lt.read([tmp_path / "d.csv", tmp_path / "n.csv"], columns=named, counted="start")
+    assert joined["exposure"].tolist() == [105, 210, 315]
+
+
 def test_the_row_numbers_of_an_r_file_are_no_heading_of_figures(tmp_path):
     rows = pd.DataFrame({"sex": "female", "age": [50, 61, 72], "nodes": [3, 0, 1], "er": [7, 9, 4]})
     rows.set_axis([1, 2, 3]).to_csv(tmp_path / "a.csv")

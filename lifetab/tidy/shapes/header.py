@@ -8,7 +8,6 @@ from itertools import chain, islice, pairwise
 import numpy as np
 
 from lifetab.core import words
-from lifetab.core.roles import role_of
 from lifetab.files.layout import Rows
 from lifetab.files.options import ReadOptions
 from lifetab.tidy.shapes import labels
@@ -79,7 +78,8 @@ def find_shape(rows: Rows, options: ReadOptions, titles: Titles, depth: int = 0)
     if any(labels.holds_rates(row, options) for row in sample[: own.stop]):
         return None  # The names have a row under them, such as one of units.
     stubs = header.stubs.values()
-    unnamed_age = "" in stubs and "age" not in (*map(words.key_of, stubs), *map(role_of, stubs))
+    roles = *map(words.key_of, stubs), *map(options.role, stubs)
+    unnamed_age = "" in stubs and "age" not in roles
     return header if varied or "year" in header.across or header.levels > 1 or unnamed_age else None
 
 
