@@ -94,6 +94,11 @@ def estimate_losses(
         rows, patients, referents = _survivors(ours, theirs, i, since)
         longest, age = ours.people.time[ours.strata[i]].max(), cohort.patients.age[rows]
         refusal = _refusal(patients, longest, since, several=len(asked.strata) > 1)
+        if settings["bootstrap"] and not (refusal or patients.dead.any()):
+            refusal = (
+                "none of its patients dies, so a bootstrap cannot show its error. Add patients, "
+                "or give bootstrap=0 for an estimate with no interval."
+            )
         counted = age if patients.recent is None else age[patients.recent]
         refusals.append(refusal or (standard.refusal(counted) if standard else ""))
         faults.append(causes.fault_among(table, rows[patients.dead]))
