@@ -320,12 +320,13 @@ def linked(registry):
     return registry.drop(columns=["exit_date", "dead"]).assign(death_date=died)
 
 
+@pytest.mark.parametrize("cause", ["cause", "death_cause"])
 @pytest.mark.parametrize("date", ["unknown", "not stated", None])
-def test_a_death_with_no_date_makes_no_survivor(linked, date):
-    linked["cause"] = np.where(linked["death_date"].notna(), "cancer", None)
+def test_a_death_with_no_date_makes_no_survivor(linked, date, cause):
+    linked[cause] = np.where(linked["death_date"].notna(), "cancer", None)
     row = linked["death_date"].first_valid_index()
     linked.loc[row, "death_date"] = date
-    rows = linked.drop(columns="cause") if date else linked
+    rows = linked.drop(columns=cause) if date else linked
     with stops("no-exit", f"row {row}", "death_date"):
         lt.read(rows, last_date="1995-12-31")
     kept = lt.read(rows, last_date="1995-12-31", unknown_follow_up="drop")
@@ -353,7 +354,7 @@ def test_a_last_date_long_after_the_deaths_end_is_refused(linked):
 
 @pytest.mark.parametrize(
     ("name", "dead", "alive"),
-    [("outcome", "Died", "Alive"), ("alive", 0, 1), ("lebt", "n", "j"), ("death_cause", "C", None)],
+    [("outcome", "Died", "Alive"), ("alive", 0, 1), ("lebt", "n", "j")],
 )
 def test_any_column_that_parts_the_dead_from_the_living_shows_an_undated_death(
     linked, name, dead, alive
@@ -362,17 +363,44 @@ def test_any_column_that_parts_the_dead_from_the_living_shows_an_undated_death(
     assert len(lt.read(linked, last_date=CLOSE_DAY)) == len(linked)
     row = linked["death_date"].first_valid_index()
     linked.loc[row, "death_date"] = None
-    with stops("no-exit", f"row {row}", name):
+    for options in ({}, {"unknown_follow_up": "drop"}):  # A guess never drops a patient.
+        with stops("undated-death", f"row {row}", name):
+            lt.read(linked, last_date=CLOSE_DAY, **options)
+    assert lt.read(linked, last_date=CLOSE_DAY, columns={"status": None})["dead"][row] == 0
+
+
+@pytest.mark.parametrize("name", ["cancer_death", "death_certificate_no"])
+def test_a_column_that_only_some_deaths_have_shows_an_undated_death(linked, name):
+    some = linked["death_date"].notna() & (linked["id"] % 2 == 0)
+    linked[name] = some.astype(int) if name == "cancer_death" else linked["id"].where(some)
+    assert len(lt.read(linked, last_date=CLOSE_DAY)) == len(linked)
+    linked.loc[row := some.idxmax(), "death_date"] = None
+    with stops("undated-death", f"row {row}", name):
         lt.read(linked, last_date=CLOSE_DAY)
-    kept = lt.read(linked, last_date=CLOSE_DAY, unknown_follow_up="drop")
-    assert set(linked["id"]) - set(kept["id"]) == {row}
+
+
+def test_a_word_for_the_living_among_the_dates_of_death_is_named(linked):
+    worded = linked.fillna({"death_date": "Alive"}).rename(columns={"death_date": "date_of_death"})
+    with stops("bad-value", "'Alive' is not a date", "Leave it empty for the living"):
+        lt.read(worded, last_date=CLOSE_DAY)
+
+
+def test_a_cohort_with_no_deaths_gets_no_interval_for_its_loss(registry):
+    alive = registry.assign(dead=0)
+    with pytest.raises(lt.InputError, match="none of its patients dies"):
+        point_loss(alive, bootstrap=50, horizon=5)
+    assert loss(alive, horizon=5) < 0
 
 
 def test_columns_that_only_foretell_death_leave_the_living_alive(registry, linked):
     died, rng = registry["dead"] == 1, np.random.default_rng(2)
     stage = np.where(rng.random(len(died)) < np.where(died, 0.8, 0.1), "distant", "local")
     stage[np.flatnonzero(~died)[:10]] = "in situ"
-    extra = linked.assign(stage=stage, teeth_lost=rng.integers(0, 3, len(died)))
+    extra = linked.assign(
+        stage=stage,
+        pfs_event=died | (linked["id"] % 3 == 0),
+        teeth_lost=rng.integers(0, 3, len(died)),
+    )
     assert loss(lt.read(extra, last_date=CLOSE_DAY)) == pytest.approx(loss(registry))
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from lifetab.core.arrays import BoolArray, FloatArray
 from lifetab.core.messages import InputError, Remedy, bad_option
-from lifetab.core.roles import DATE_ROLES
+from lifetab.core.roles import DATE_ROLES, suggests
 from lifetab.core.words import means_unknown
 from lifetab.files.numbers import BLANKS
 from lifetab.files.options import DATE_ORIGINS
@@ -217,6 +217,8 @@ def _readings(distinct: Any) -> FloatArray:
 def _from_text(table: Table, column: str, codes: Any, distinct: Any) -> FloatArray:
     readings = _readings(distinct)
     fix = "Write it as 1977-09-07, with the year in four digits."
+    if suggests(column, "death_date"):
+        fix += " Leave it empty for the living."
     table.reject(np.isnan(np.fmin(*readings))[codes], column, "is not a date", fix)
     if any(_MONTH.fullmatch(value.strip()) for value in distinct[:200] if isinstance(value, str)):
         note = f"Column {column!r} has months with no day; each was read as its 15th."

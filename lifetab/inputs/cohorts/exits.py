@@ -52,6 +52,8 @@ def with_exits(table: Table) -> Table:
     if last is not None:
         is_cohort = table.could_have("diagnosis_date") or table.lookalikes("death_date")
         if is_cohort and not (has_outcome or died_in or timed or seen_in):
+            for column in table.lookalikes("death_date"):
+                known_dates(table, column)  # A cell that is no date may be why it was passed over.
             raise table.lacks("'death_date' to go with last_date", "death_date")
         _check_uncut(table, read_date(str(last), "last_date"), None if timed else died_in)
     if died_in is None and (last is None or timed or seen_in is None):

@@ -20,7 +20,10 @@ _LEFT = re.compile(
     r"|left.(the.)?(country|study)|u[dt]vandr|auswand)"
 )
 _LAST_SEEN = re.compile(r"(?<![a-z])last.?(known|alive|seen)")
-_OF_OUTCOMES = re.compile(r"dead|death|died|dth|deceas|vital|vitstat|alive|outcome")
+_OF_DEATH = re.compile(r"dead|death|died|dth|deceas")
+_OF_OUTCOMES = re.compile(_OF_DEATH.pattern + r"|vital|vitstat|alive|outcome$")
+_OF_OTHER_EVENTS = re.compile(r"[pder]fs|progress|recur|relaps|father|mother|parent|spouse|famil")
+_YES = ("1", "true", "yes", "y")
 _OF_CAUSES = re.compile(r"(underlying.)?(death.?cause|cause.*death)")
 NO_EXIT = "leaves the patient with no exit"
 _MANY_DEATHS = 20
@@ -31,40 +34,65 @@ _END_THERE = (
 
 
 def without_undated_deaths(table: Table, column: str) -> Table:
-    """A blank date of death means alive, unless it says "unknown" or another column says dead."""
+    """A blank date of death means alive, unless it says "unknown" or stands beside a cause.
+
+    Any other column may only seem to show a death, so it raises a doubt and drops nobody.
+    """
     (codes, labels), blank = table.labels(column), is_blank(table.frame[column])
-    found = {column: np.array([*map(means_unknown, labels)])[codes]}
-    for name in (x for x in table.names if x not in (column, table.find("exit_date"))):
-        found[name] = blank & _marks_dead(table, name, ~blank)
-    undated = np.any([*found.values()], axis=0)
+    undated = np.array([*map(means_unknown, labels)])[codes]
+    others = [name for name in table.names if name not in (column, table.find("exit_date"))]
+    for name in others:
+        if name == table.find("cause") or _OF_CAUSES.match(name.casefold()):
+            undated |= blank & _marks_dead(table, name, ~blank)
     if table.options.unknown_follow_up != "drop":
-        for name, rows in found.items():
-            fix = f"Fill in {column!r}. If this column does not show who died, drop it."
-            fixes = "Fill it in, or empty it if she lives." if name == column else fix, DROP_UNKNOWN
-            table.reject(rows, name, "leaves a death with no date", *fixes, code="no-exit")
+        fixes = "Fill it in, or empty the row's cells for the death if she lives.", DROP_UNKNOWN
+        table.reject(undated, column, "leaves a death with no date", *fixes, code="no-exit")
     elif undated.any():
         table.notes.add(
             f"As asked, {plural(undated.sum(), 'death')} with no date in {table.name} were left "
             "out. Survival is too high without them."
         )
-    return table.take(~undated)
+    table, dated = table.take(~undated), ~blank[~undated]
+    for name in () if "status" in table.absent else others:
+        if (rows := ~dated & _may_show_death(table, name, dated)).any():
+            table.notes.doubt(
+                f"{table.at(int(rows.argmax()))}: column {name!r} suggests a death, but {column!r} "
+                f"is blank. That is so in {plural(rows.sum(), 'row')}.",
+                Remedy("If they died, fill in their dates or remove their rows"),
+                table.remedy("everyone with no date of death is alive", status=None),
+                code="undated-death",
+            )
+            break
+    return table
+
+
+def _may_show_death(table: Table, column: str, dated: BoolArray) -> BoolArray:
+    """The rows that say yes in a flag such as `cancer_death`, or are dead by an outcome.
+
+    An outcome has a label that covers many of the undated, and nobody who has a date. Unless its
+    name shows what it is, that must be beyond chance, and most of the others must have died.
+    """
+    (codes, labels), name = table.labels(column), column.casefold()
+    if _OF_OTHER_EVENTS.search(name):
+        return np.zeros(len(table), dtype=bool)
+    if _OF_DEATH.search(name) and len(labels) > 4:  # Of a death's details, any entry counts.
+        entered = ~is_blank(table.frame[column])
+        if entered[~dated].sum() < min(entered.sum(), np.sum(~dated)) / 2:
+            return entered
+    rows, deaths = (np.bincount(codes, x, len(labels)) for x in (None, dated))
+    living = rows[deaths == 0].max(initial=0)
+    plain = living * dated.mean() > _MANY_DEATHS and dated.sum() > rows[deaths > 0].sum() / 2
+    if living > np.sum(~dated) / 4 and (plain or _OF_OUTCOMES.search(name)):
+        return _marks_dead(table, column, dated)
+    is_flag = bool(_OF_DEATH.search(name)) and np.sum(rows > 0) <= 3
+    return (np.isin(labels, _YES) & (deaths >= rows / 2) & is_flag)[codes]
 
 
 def _marks_dead(table: Table, column: str, dated: BoolArray) -> BoolArray:
-    """The rows that are dead by this column, if it is one that parts the dead from the living.
-
-    It does so if one label covers many of the undated, and nobody with a date of death. Unless its
-    name suggests outcomes, that must be beyond chance, and most of the others must have died.
-    """
-    (codes, labels), name = table.labels(column), column.casefold()
+    """The rows whose label, in this column, mostly goes with a date of death."""
+    codes, labels = table.labels(column)
     rows, deaths = (np.bincount(codes, x, len(labels)) for x in (None, dated))
-    fatal = (deaths >= rows / 2) & (deaths > 0)
-    if column != table.find("cause") and not _OF_CAUSES.match(name):
-        living = rows[deaths == 0].max(initial=0)
-        plain = living * dated.mean() > _MANY_DEATHS and dated.sum() > rows[deaths > 0].sum() / 2
-        if living <= np.sum(~dated) / 4 or not (plain or _OF_OUTCOMES.search(name)):
-            return np.zeros(len(table), dtype=bool)
-        fatal |= [*map(sounds_dead, labels)]
+    fatal = (deaths >= rows / 2) & (deaths > 0) | [*map(sounds_dead, labels)]
     return (fatal & ~is_blank(pd.Series(labels, dtype=object)))[codes]
 
 
@@ -75,7 +103,7 @@ def without_the_lost(table: Table, filled: BoolArray) -> BoolArray:
         if not named and table.frame[column].dtype.kind != "O":
             continue
         codes, labels = table.labels(column)
-        gone = np.isin(labels, ("1", "true", "yes", "y")) & named
+        gone = np.isin(labels, _YES) & named
         if table.plays(column, "status") or any(map(sounds_dead, labels[:20])):
             gone |= [bool(_LEFT.search(x) or _LAST_SEEN.search(x)) for x in labels]
         if table.options.unknown_follow_up != "drop":
