@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from lifetab.core.arrays import BoolArray, FloatArray
+from lifetab.core.arrays import BoolArray, FloatArray, IntArray
 from lifetab.core.messages import InputError, Remedy, plural
 from lifetab.core.words import means_unknown
 from lifetab.inputs.cohorts.dates import dates_if_any, is_blank
@@ -40,10 +41,11 @@ def without_undated_deaths(table: Table, column: str) -> Table:
     """
     (codes, labels), blank = table.labels(column), is_blank(table.frame[column])
     undated = np.array([*map(means_unknown, labels)])[codes]
-    others = [name for name in table.names if name not in (column, table.find("exit_date"))]
+    seen_in, cause = table.find("exit_date"), table.find("cause")
+    others = [name for name in table.names if name not in (column, seen_in)]
     for name in others:
-        if name == table.find("cause") or _OF_CAUSES.match(name.casefold()):
-            undated |= blank & _marks_dead(table, name, ~blank)
+        if name == cause or _OF_CAUSES.match(name.casefold()):
+            undated |= blank & _marks_dead(*table.labels(name), ~blank)
     if table.options.unknown_follow_up != "drop":
         fixes = "Fill it in, or empty the row's cells for the death if she lives.", DROP_UNKNOWN
         table.reject(undated, column, "leaves a death with no date", *fixes, code="no-exit")
@@ -72,9 +74,9 @@ def _may_show_death(table: Table, column: str, dated: BoolArray) -> BoolArray:
     An outcome has a label that covers many of the undated, and nobody who has a date. Unless its
     name shows what it is, that must be beyond chance, and most of the others must have died.
     """
-    (codes, labels), name = table.labels(column), column.casefold()
-    if _OF_OTHER_EVENTS.search(name):
+    if _OF_OTHER_EVENTS.search(name := column.casefold()):
         return np.zeros(len(table), dtype=bool)
+    codes, labels = table.labels(column)
     if _OF_DEATH.search(name) and len(labels) > 4:  # Of a death's details, any entry counts.
         entered = ~is_blank(table.frame[column])
         if entered[~dated].sum() < min(entered.sum(), np.sum(~dated)) / 2:
@@ -83,14 +85,13 @@ def _may_show_death(table: Table, column: str, dated: BoolArray) -> BoolArray:
     living = rows[deaths == 0].max(initial=0)
     plain = living * dated.mean() > _MANY_DEATHS and dated.sum() > rows[deaths > 0].sum() / 2
     if living > np.sum(~dated) / 4 and (plain or _OF_OUTCOMES.search(name)):
-        return _marks_dead(table, column, dated)
+        return _marks_dead(codes, labels, dated)
     is_flag = bool(_OF_DEATH.search(name)) and np.sum(rows > 0) <= 3
     return (np.isin(labels, _YES) & (deaths >= rows / 2) & is_flag)[codes]
 
 
-def _marks_dead(table: Table, column: str, dated: BoolArray) -> BoolArray:
-    """The rows whose label, in this column, mostly goes with a date of death."""
-    codes, labels = table.labels(column)
+def _marks_dead(codes: IntArray, labels: NDArray[np.str_], dated: BoolArray) -> BoolArray:
+    """The rows whose label mostly goes with a date of death."""
     rows, deaths = (np.bincount(codes, x, len(labels)) for x in (None, dated))
     fatal = (deaths >= rows / 2) & (deaths > 0) | [*map(sounds_dead, labels)]
     return (fatal & ~is_blank(pd.Series(labels, dtype=object)))[codes]
@@ -115,13 +116,13 @@ def without_the_lost(table: Table, filled: BoolArray) -> BoolArray:
 
 def check_none_left(table: Table, filled: BoolArray, ends: FloatArray) -> None:
     """Stop where follow-up, which `ends` in these years, would run on after a date of leaving."""
-    diagnosed = read_diagnosis(table.silenced())
     for column in table.names:
         left = bool(_LEFT.search(name := column.casefold()))
         seen = _LAST_SEEN.search(name) or "censor" in name
         if (left or seen) and (dates := dates_if_any(table, column, blanks=True)):
             early = (dates.years < ends - 0.003) & (filled | left)
-            if left and diagnosed:  # Whoever left before her diagnosis had come back by then.
+            # Whoever left before her diagnosis had come back by then.
+            if left and (diagnosed := read_diagnosis(table.silenced())):
                 early &= dates.since(diagnosed) >= 0
             table.reject(early, column, "is before the end of follow-up", _END_THERE)
 
