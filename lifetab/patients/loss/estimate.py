@@ -93,12 +93,7 @@ def estimate_losses(
     for i, since in product(range(len(cohort.strata)), asked.survived):
         rows, patients, referents = _survivors(ours, theirs, i, since)
         longest, age = ours.people.time[ours.strata[i]].max(), cohort.patients.age[rows]
-        refusal = _refusal(patients, longest, since, several=len(asked.strata) > 1)
-        if settings["bootstrap"] and not (refusal or patients.dead.any()):
-            refusal = (
-                "none of its patients dies, so a bootstrap cannot show its error. Add patients, "
-                "or give bootstrap=0 for an estimate with no interval."
-            )
+        refusal = _refusal(patients, longest, since, len(asked.strata) > 1, settings["bootstrap"])
         counted = age if patients.recent is None else age[patients.recent]
         refusals.append(refusal or (standard.refusal(counted) if standard else ""))
         faults.append(causes.fault_among(table, rows[patients.dead]))
@@ -183,7 +178,7 @@ def _survivors(
     return rows, patients, replace(referents, case=case, recent=recent)
 
 
-def _refusal(patients: Patients, longest: float, since: float, several: bool) -> str:
+def _refusal(patients: Patients, longest: float, since: float, several: bool, draws: int) -> str:
     if longest <= since + ROUND_OFF and since:
         return f"its follow-up ends at {longest:.3g} years. Lower survived."
     if not np.any(patients.time > 0) and patients.entry is not None:
@@ -193,6 +188,11 @@ def _refusal(patients: Patients, longest: float, since: float, several: bool) ->
         return f"none of its patients {who} in the period. Widen it."
     if several and patients.frequency.sum() <= 1:
         return "it has one patient, whose own life its figures would show. Merge strata."
+    if draws and not patients.dead.any():
+        return (
+            "none of its patients dies, so a bootstrap cannot show its error. Add patients, "
+            "or give bootstrap=0 for an estimate with no interval."
+        )
     return ""
 
 
