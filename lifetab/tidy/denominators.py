@@ -11,7 +11,7 @@ from lifetab.core import words
 from lifetab.core.messages import InputError, Remedy, as_typed, listing, normalise_name, plural
 from lifetab.files.layout import note_left_out
 from lifetab.files.options import Origin
-from lifetab.tidy.parts import Part, matching_rows, merge_to_common_ages
+from lifetab.tidy.parts import Part, ages_differ, matching_rows, merge_to_common_ages
 from lifetab.tidy.shapes.long import KEYS, distinct_rows, needed_keys, numbers_rows
 from lifetab.tidy.spans import period_of
 
@@ -29,7 +29,7 @@ def align(deaths: Part, people: Part, origin: Origin) -> None:
         part.drop(*(key for key in unnamed if numbers_rows(part.frame[key])))
     if "age" in deaths.frame and "age" in people.frame:
         in_the_way = {*deaths.keys} & {*people.keys}
-        if deaths.labels("age") != people.labels("age"):
+        if ages_differ(deaths, people):
             in_the_way = {*deaths.keys, *people.keys}
         for part in (deaths, people):
             _drop_row_figures(part, in_the_way, origin)

@@ -12,7 +12,7 @@ from lifetab.core.messages import InputError, Remedy, as_typed, listing
 from lifetab.core.roles import AMOUNTS
 from lifetab.files.options import Origin
 from lifetab.tidy.denominators import align, make_exposure
-from lifetab.tidy.parts import Part, matching_rows
+from lifetab.tidy.parts import Part, ages_differ, matching_rows
 from lifetab.tidy.shapes.long import KEYS
 from lifetab.tidy.spans import is_person_years, lengths, year_column
 
@@ -196,7 +196,7 @@ def _joined(first: Part, second: Part, origin: Origin) -> Part:
         part.frame = part.frame.rename(columns=keys)
     _make_person_years(people, counts, origin)
     roles = {options.role(name): name for name in deaths.amounts}
-    if {"deaths", "rate"} <= {*roles} and ("amounts" in origin.facts or _ages_differ(*order)):
+    if {"deaths", "rate"} <= {*roles} and ("amounts" in origin.facts or ages_differ(*order)):
         deaths.drop(roles["rate"])
         origin.infer("rate", "the table's own is not used")
     if {*map(options.role, deaths.amounts)} & {"rate", "qx", "lx", "prob", "ax"}:
@@ -209,12 +209,8 @@ def _joined(first: Part, second: Part, origin: Origin) -> Part:
     return replace(part, frame=part.frame.rename(columns={v: k for k, v in keys.items()}))
 
 
-def _ages_differ(*parts: Part) -> bool:
-    return len({frozenset(part.labels("age")) for part in parts if "age" in part.frame}) > 1
-
-
 def _require_same_ages(first: Part, second: Part) -> None:
-    if _ages_differ(first, second):
+    if ages_differ(first, second):
         text = f"{first}, {second} have different age groups. Use the same groups in both."
         raise InputError(text, code="cannot-join")
 

@@ -204,3 +204,7 @@ def _add_up(part: Part, widths: FloatArray, keys: Sequence[str], origin: Origin)
         )
         sums = sums[~np.isin(table, table[partial])]
     part.frame = sums
+
+
+def ages_differ(*parts: Part) -> bool:
+    return len({frozenset(part.labels("age")) for part in parts if "age" in part.frame}) > 1
