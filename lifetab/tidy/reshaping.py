@@ -18,7 +18,8 @@ from lifetab.tidy.joining import PEOPLE, columns_by_role, combine
 from lifetab.tidy.parts import Part, matching_rows
 from lifetab.tidy.read_options import without_fact_columns
 from lifetab.tidy.shapes import ages, figures, labels
-from lifetab.tidy.shapes.across import cause_header, read_who, unpivot
+from lifetab.tidy.shapes.across import read_who, unpivot
+from lifetab.tidy.shapes.cause_columns import cause_header
 from lifetab.tidy.shapes.grids import pick_sheets, said_by_name, shaped_tables
 from lifetab.tidy.shapes.header import Header, find_shape
 from lifetab.tidy.shapes.labels import Titles, holds_people, holds_rates, text_of
