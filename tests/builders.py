@@ -113,3 +113,22 @@ def changed(frame, rows, **values):
     """A copy with other values in some rows."""
     rows = frame.index.isin(frame.index[rows])
     return frame.assign(**{name: frame[name].mask(rows, value) for name, value in values.items()})
+
+
+def registry_extract():
+    """400 patients, who are followed to the end of 1995."""
+    close = pd.Timestamp("1995-12-31")
+    rng, count = np.random.default_rng(1), 400
+
+    def days(low, high):
+        return pd.to_timedelta(rng.integers(low, high, count), unit="D")
+
+    diagnosed = pd.Timestamp("1980-01-01") + days(0, 3000)
+    died = pd.Series(diagnosed + days(1, 9000))
+    frame = pd.DataFrame({"id": range(count), "sex": rng.choice(["female", "male"], count)})
+    frame = frame.assign(birth_date=diagnosed - days(18_000, 30_000), diagnosis_date=diagnosed)
+    return frame.assign(
+        age=(diagnosed - frame["birth_date"]).dt.days / 365.25,
+        exit_date=died.clip(upper=close),
+        dead=(died <= close).astype(int),
+    )
